@@ -1,0 +1,1 @@
+"""Forecasts, risk margins, optimal power flow and baselines. Internal: import from `feederlab`."""

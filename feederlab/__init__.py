@@ -1,0 +1,1 @@
+"""A hardware-in-the-loop co-simulation testbed for DC microgrids."""

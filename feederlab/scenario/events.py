@@ -1,0 +1,82 @@
+"""Scenario sections for the timeline: outages and other events."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from feederlab.scenario.files import TableHints
+from feederlab.scenario.values import (
+    Clock,
+    Count,
+    Fraction,
+    Hours,
+    InputFile,
+    Moment,
+    Name,
+    Number,
+    Settings,
+    one_or_many,
+)
+
+Weekday = Literal["day", "mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Duration = Annotated[Hours, Field(gt=0)]
+
+
+class Timed(Settings):
+    """When something happens: on one `day` of the run, at a `start`, or on a timetable (`every`)."""
+
+    day: Annotated[Count, Field(ge=1, le=100_000)] | None = Field(None, description="1 is the run's first.")
+    every: Annotated[tuple[Weekday, ...], one_or_many(Weekday)] = Field((), description="`day`, or weekdays.")
+    at: Clock | None = Field(None, description="Local time, with `day` or `every`.")
+    start: Moment | None = None
+    hours: Duration | None = None
+
+    def require_one_of(self, *forms: str) -> str:
+        given = [form for form in forms if getattr(self, form) not in (None, ())]
+        if len(given) != 1:
+            fault = f"{' and '.join(given)} cannot be combined" if given else "it does not say when"
+            raise ValueError(f"{fault}; give exactly one of {', '.join(forms)}")
+        if self.at is not None and given[0] not in ("day", "every"):
+            raise ValueError(f"at does not go with {given[0]}; remove it, or use day or every")
+        return given[0]
+
+
+class Outage(Timed, TableHints):
+    """A grid outage, a timetable of them, a log `file`, or random ones (`per_month`)."""
+
+    announced: bool = False
+    file: InputFile | None = None
+    per_month: Annotated[Number, Field(gt=0, le=3000)] | None = None
+    mean_hours: Duration | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        form = self.require_one_of("day", "start", "every", "file", "per_month")
+        needed = {"file": None, "per_month": "mean_hours"}.get(form, "hours")
+        for key in ("hours", "mean_hours"):
+            if key == needed and getattr(self, key) is None:
+                raise ValueError(f"its length is missing; add {key}, such as {key}: 4")
+            if key != needed and getattr(self, key) is not None:
+                raise ValueError(f"{key} does not go with {form}; remove it")
+        return self
+
+
+class Event(Timed):
+    """Something that goes wrong unannounced. Without `hours` it lasts to the end of the run."""
+
+    kind: Literal["storm", "battery_failure", "panel_failure", "line_cut", "load_surge", "controller_silent"]
+    households: Annotated[tuple[Name, ...], one_or_many(str)] = Field(
+        (), description="Who is hit; everyone by default. For line_cut: the far end of each cut line."
+    )
+    sun: Fraction = Field(0.1, description="storm: the fraction of the sunshine that is left.")
+    factor: Annotated[Number, Field(ge=0, le=1000)] = Field(2.0, description="load_surge: multiplies loads.")
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.require_one_of("day", "start", "every") == "every" and self.hours is None:
+            raise ValueError("a repeating event needs a length; add hours, such as hours: 2")
+        if self.kind == "line_cut" and not self.households:
+            raise ValueError("it does not say which line; add households, such as households: [h3]")
+        if self.kind in ("storm", "controller_silent") and self.households:
+            raise ValueError(f"{self.kind} hits the whole village; remove households")
+        return self

@@ -1,0 +1,130 @@
+"""The scenario: everything that defines a run. The defaults are the reference village."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from controllers.ambiguity import MAX_RISK
+from feederlab.scenario.bench import Bench
+from feederlab.scenario.equipment import Battery, FeederLayout, Grid, Loads, Panels, Port
+from feederlab.scenario.events import Event, Outage
+from feederlab.scenario.files import Site, WeatherSource
+from feederlab.scenario.values import (
+    Count,
+    Date,
+    Days,
+    Fraction,
+    Hours,
+    Name,
+    Number,
+    Settings,
+    Text,
+    WholeSeconds,
+    one_or_many,
+)
+
+MAX_DAYS = 36_600
+
+Price = Annotated[Number, Field(ge=0, le=1e6)]
+
+
+class Step(Settings):
+    """How often the controller plans and the plant is solved."""
+
+    control_s: Annotated[WholeSeconds, Field(ge=60, le=3600)] = 900
+    plant_s: Annotated[WholeSeconds, Field(ge=1, le=3600)] = 60
+
+    @model_validator(mode="after")
+    def _nested(self) -> Self:
+        if 3600 % self.control_s:
+            raise ValueError(f"control_s ({self.control_s}) does not divide an hour; use 300, 900 or 1800")
+        if self.control_s % self.plant_s:
+            raise ValueError(f"plant_s ({self.plant_s}) does not divide control_s; use 60, for example")
+        return self
+
+
+class Cost(Settings):
+    """Factors of the paper's objective (1a), for powers in W and time in h; the sum is divided by 1000."""
+
+    grid: Price = 0.023
+    reserve: Price = 0.23
+    curtailment: Price = 1.0
+    degradation: Price = 0.27
+    shedding: Price = Field(1.0, description="Per W² of unserved load, times the appliances' utility.")
+    flexible_per_wh: Price = 20.0
+    critical_per_wh: Price = 1000.0
+
+
+class Control(Settings):
+    """The controller and its promise."""
+
+    name: Name = Field("drjcc", description="drjcc, mpc, rule, oracle, or an installed entry point.")
+    reliability: Annotated[Fraction, Field(gt=0, lt=1)] = 0.95
+    allocation: Literal["nested", "evolutionary", "bonferroni", "single"] = "nested"
+    ambiguity: Literal["unimodal", "symmetric", "unimodal_symmetric", "moments", "gaussian", "calibrated"] = (
+        "unimodal"
+    )
+    ride_through_h: Annotated[Hours, Field(le=720)] = 0.0
+    solver: Literal["auto", "piqp", "clarabel", "ecos"] = "auto"
+    horizon: Literal["growing", "uniform"] = Field("growing", description="Steps of the 24-hour plan.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        least = 1 - MAX_RISK[self.ambiguity]
+        if self.reliability <= least:
+            raise ValueError(
+                f"the {self.ambiguity} bound holds only for a reliability above {least:.3f}; "
+                "raise reliability or use ambiguity: moments"
+            )
+        if self.allocation != "nested" and self.ambiguity == "calibrated":
+            raise ValueError("calibrated learns one margin and cannot split risk; use allocation: nested")
+        if self.allocation != "nested" and self.solver == "piqp":
+            raise ValueError(f"piqp cannot solve the cones of {self.allocation}; use clarabel, ecos or auto")
+        return self
+
+
+class Expectation(Settings):
+    """Bounds on one figure of summary.json."""
+
+    min: Number | None = None
+    max: Number | None = None
+    equals: bool | float | str | None = None
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.min is None and self.max is None and self.equals is None:
+            raise ValueError("it expects nothing; give min, max or equals")
+        return self
+
+
+class Scenario(Settings):
+    """A feederlab scenario. Every key is optional."""
+
+    version: Literal[1] = 1
+    name: Name = "scenario"
+    description: Text = ""
+    seed: Annotated[Count, Field(ge=0, lt=2**32)] = 1
+    start: Date | None = Field(None, description="By default after the weather's first year, or half of it.")
+    days: Annotated[Days, Field(ge=1, le=MAX_DAYS)] = 7
+    site: Site = Field(default_factory=Site)
+    weather: WeatherSource = Field(default_factory=WeatherSource)
+    step: Step = Field(default_factory=Step)
+    feeder: FeederLayout = Field(default_factory=FeederLayout)
+    pv: Panels = Field(default_factory=Panels)
+    battery: Battery = Field(default_factory=Battery)
+    converter: Port = Field(default_factory=Port)
+    grid: Grid = Field(default_factory=Grid)
+    loads: Loads = Field(default_factory=Loads)
+    cost: Cost = Field(default_factory=Cost)
+    controller: Control = Field(default_factory=Control)
+    outages: Annotated[tuple[Outage, ...], one_or_many(Outage)] = ()
+    events: Annotated[tuple[Event, ...], one_or_many(Event)] = ()
+    expect: dict[str, Expectation] = Field(default_factory=dict)
+    bench: Bench = Field(default_factory=Bench)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A checked copy with new values at dotted keys: `scenario.changed({"battery.capacity_wh": 90})`."""
+        from feederlab.scenario.load import change
+
+        return change(self, changes)

@@ -1,0 +1,1 @@
+"""The co-simulation: a scenario turned into models, and the mosaik world that couples them."""

@@ -1,0 +1,1 @@
+"""Real and emulated kits over MQTT. Internal: import from `feederlab`."""

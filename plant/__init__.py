@@ -1,0 +1,1 @@
+"""Physics of the DC feeder. Internal: import from `feederlab`."""

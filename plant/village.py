@@ -1,0 +1,74 @@
+"""The equipment of a village and its ratings."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from plant.arrays import Floats
+from plant.feeder import Feeder, Section
+
+
+@dataclass(frozen=True, eq=False)
+class Village:
+    """Every array has one element per household, in the order of `households`."""
+
+    households: tuple[str, ...]
+    feeder: Feeder
+    pv_rated_w: Floats
+    battery_wh: Floats
+    battery_w: Floats
+    battery_efficiency: float  # each way
+    soc_min: float
+    soc_max: float
+    port_w: float  # the converter between a household and its line
+    port_efficiency: float
+    port_standby_w: float
+    grid_w: float  # the converter between the utility and the busbar
+    grid_efficiency: float
+    grid_standby_w: float
+    v_min_pu: float
+    v_max_pu: float
+
+    def __len__(self) -> int:
+        return len(self.households)
+
+    @cached_property
+    def empty_wh(self) -> Floats:
+        return self.soc_min * self.battery_wh
+
+    @cached_property
+    def full_wh(self) -> Floats:
+        return self.soc_max * self.battery_wh
+
+    def soc(self, stored_wh: Floats) -> Floats:
+        """State of charge; zero for a household with no battery."""
+        return stored_wh / np.where(self.battery_wh > 0, self.battery_wh, np.inf)
+
+    def discharge_room_w(self, stored_wh: Floats, hours: float) -> Floats:
+        """The power that would just empty each battery in `hours`."""
+        return np.maximum(stored_wh - self.empty_wh, 0.0) * (self.battery_efficiency / hours)
+
+    def charge_room_w(self, stored_wh: Floats, hours: float) -> Floats:
+        """The power that would just fill each battery in `hours`."""
+        return np.maximum(self.full_wh - stored_wh, 0.0) / (self.battery_efficiency * hours)
+
+    def drain_w(self, battery_w: Floats) -> Floats:
+        """The rate at which stored energy falls while the terminals deliver `battery_w`."""
+        return np.maximum(battery_w / self.battery_efficiency, battery_w * self.battery_efficiency)
+
+    def injection_w(self, surplus_w: Floats) -> Floats:
+        """What reaches the line when a household has `surplus_w` to spare (or lacks it, if negative)."""
+        return np.minimum(surplus_w * self.port_efficiency, surplus_w / self.port_efficiency)
+
+    def part(self, section: Section) -> "Village":
+        """The village that one section of the feeder forms on its own."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays: dict = {k: v[section.households] for k, v in values.items() if isinstance(v, np.ndarray)}
+        return replace(
+            self,
+            households=tuple(self.households[i] for i in section.households),
+            feeder=section.feeder,
+            grid_w=self.grid_w if section.has_busbar else 0.0,
+            **arrays,
+        )
