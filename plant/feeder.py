@@ -1,15 +1,20 @@
 """The network: a tree of resistive lines that grows from the busbar."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from plant.arrays import Floats, Ints
+from plant.arrays import Floats, Ints, Shared
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
 
 BUSBAR = "busbar"
+DENSE_BUSES = 100  # up to here dense linear algebra beats sparse
 
 
 class TopologyError(ValueError):
@@ -17,7 +22,7 @@ class TopologyError(ValueError):
 
 
 @dataclass(frozen=True, eq=False)
-class Feeder:
+class Feeder(Shared):
     """Bus 0 is the root, and every other bus comes after its parent."""
 
     voltage_v: float
@@ -57,11 +62,51 @@ class Feeder:
         """By line, that is by bus from 1 on."""
         return 1 / self.line_ohm[1:]
 
-    def admittance_entries(self) -> tuple[Floats, tuple[Ints, Ints]]:
-        """The admittance matrix Y as (values, (rows, columns)); repeated places add up."""
+    @cached_property
+    def admittance_siemens(self) -> "csc_array":
+        """The matrix Y of P = diag(v) Y v."""
+        from scipy.sparse import csc_array
+
         near, far, g = self.parent[1:], np.arange(1, len(self.buses)), self.line_siemens
         rows, columns = np.concatenate([near, far, near, far]), np.concatenate([near, far, far, near])
-        return np.concatenate([g, g, -g, -g]), (rows, columns)
+        return csc_array((np.concatenate([g, g, -g, -g]), (rows, columns)), shape=(len(self.buses),) * 2)
+
+    @cached_property
+    def incidence(self) -> "csc_array":
+        """Sums a value by household into one by bus."""
+        from scipy.sparse import csc_array
+
+        count = len(self.household_bus)
+        return csc_array((np.ones(count), (self.household_bus, np.arange(count))), (len(self.buses), count))
+
+    @cached_property
+    def _rise_v(self) -> Callable[[Floats], Floats]:
+        from scipy.sparse.linalg import splu
+
+        if len(self.buses) == 1:
+            return lambda current_a: np.zeros((1, *current_a.shape[1:]))
+        factors = splu(self.admittance_siemens[1:, 1:])
+
+        def solve(current_a: Floats) -> Floats:
+            rise_v = self.incidence @ current_a
+            rise_v[0], rise_v[1:] = 0.0, factors.solve(rise_v[1:])
+            return rise_v
+
+        if len(self.buses) > DENSE_BUSES:
+            return solve
+        return solve(np.eye(len(self.household_bus))).dot
+
+    def rise_v(self, current_a: Floats) -> Floats:
+        """Each bus's voltage above the root's when households inject `current_a` (one column per case)."""
+        return self._rise_v(current_a)
+
+    def flow_v(self, injection_w: Floats) -> Floats:
+        """Bus voltages for fixed injections, with the root at nominal voltage taking up the balance."""
+        bus_v = self.voltage_v + self.rise_v(injection_w / self.voltage_v)
+        for _ in range(3):  # each round shrinks the error by the relative voltage drop, some 30 times
+            household_v = np.maximum(bus_v[self.household_bus], self.voltage_v / 2)
+            bus_v = self.voltage_v + self.rise_v(injection_w / household_v)
+        return bus_v
 
     def line_loss_w(self, bus_v: Floats) -> float:
         drop_v = bus_v[1:] - bus_v[self.parent[1:]]
@@ -70,6 +115,8 @@ class Feeder:
     def split(self, cut: Iterable[int]) -> list["Section"]:
         """The parts that remain when the lines to the buses in `cut` are open; the busbar's comes first."""
         roots = [0, *sorted(cut)]
+        if len(roots) == 1:
+            return [Section(self, np.arange(len(self.buses)), np.arange(len(self.household_bus)))]
         root_of = np.arange(len(self.buses))
         for bus in range(len(self.buses)):
             if bus not in roots:
@@ -91,7 +138,7 @@ class Feeder:
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class Section(Shared):
     """A connected part of a feeder, with the indices that its buses and households have in the whole."""
 
     feeder: Feeder

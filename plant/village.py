@@ -1,16 +1,16 @@
 """The equipment of a village and its ratings."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from plant.arrays import Floats
+from plant.arrays import Floats, Shared
 from plant.feeder import Feeder, Section
 
 
 @dataclass(frozen=True, eq=False)
-class Village:
+class Village(Shared):
     """Every array has one element per household, in the order of `households`."""
 
     households: tuple[str, ...]
@@ -29,6 +29,11 @@ class Village:
     grid_standby_w: float
     v_min_pu: float
     v_max_pu: float
+
+    def __post_init__(self) -> None:
+        # Users' controllers are handed this very object.
+        for array in (self.pv_rated_w, self.battery_wh, self.battery_w, self.empty_wh, self.full_wh):
+            array.flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.households)
@@ -61,14 +66,25 @@ class Village:
         """What reaches the line when a household has `surplus_w` to spare (or lacks it, if negative)."""
         return np.minimum(surplus_w * self.port_efficiency, surplus_w / self.port_efficiency)
 
-    def part(self, section: Section) -> "Village":
-        """The village that one section of the feeder forms on its own."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays: dict = {k: v[section.households] for k, v in values.items() if isinstance(v, np.ndarray)}
+    def parts(self, cut_lines: frozenset[int]) -> list[tuple[Section, "Village"]]:
+        """The villages that remain when some lines are open. The one with the busbar comes first."""
+        if cut_lines not in self._parts:
+            sections = self.feeder.split(cut_lines)
+            self._parts[cut_lines] = [(s, self._part(s) if cut_lines else self) for s in sections]
+        return self._parts[cut_lines]
+
+    @cached_property
+    def _parts(self) -> dict[frozenset[int], list[tuple[Section, "Village"]]]:
+        return {}
+
+    def _part(self, section: Section) -> "Village":
+        homes = section.households
         return replace(
             self,
-            households=tuple(self.households[i] for i in section.households),
+            households=tuple(self.households[i] for i in homes),
             feeder=section.feeder,
+            pv_rated_w=self.pv_rated_w[homes],
+            battery_wh=self.battery_wh[homes],
+            battery_w=self.battery_w[homes],
             grid_w=self.grid_w if section.has_busbar else 0.0,
-            **arrays,
         )

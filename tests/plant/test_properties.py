@@ -1,0 +1,126 @@
+"""Conservation and agreement with pandapower, on random trees under random commands."""
+
+import numpy as np
+import pytest
+from villages import village_on
+
+from plant.audit import audit
+from plant.feeder import Feeder
+from plant.model import Plant
+from plant.signals import Command, Conditions, Faults, KitReports
+
+
+def random_village(rng, count):
+    poles = [f"pole{i}" for i in range(rng.integers(0, 3))]
+    buses = ["busbar", *rng.permutation([*poles, *(f"h{i + 1}" for i in range(count))])]
+    lines = [(buses[rng.integers(0, i)], buses[i], rng.uniform(0.02, 2)) for i in range(1, len(buses))]
+    lossy = rng.random() < 0.5
+    return village_on(
+        Feeder.from_lines(48.0, lines, [f"h{i + 1}" for i in range(count)]),
+        battery_w=rng.choice([0.0, 20.0, 20.0, 50.0], count),
+        port_w=rng.choice([15.0, 100.0]),
+        port_efficiency=0.93 if lossy else 1.0,
+        port_standby_w=0.3 * lossy,
+        grid_efficiency=0.9 if lossy else 1.0,
+        grid_standby_w=2.0 * lossy,
+    )
+
+
+def random_inputs(rng, village):
+    count = len(village)
+    command = Command(
+        rng.uniform(-40, 40, count),
+        rng.dirichlet(np.full(count, 0.3)),
+        rng.uniform(44, 52, count),
+        rng.choice([0.0, 0.5, 1.0], count),
+        rng.uniform(-10, 80) * count,
+    )
+    pv_w, critical_w, flexible_w = rng.uniform(0, 1, (3, count)) * rng.choice([0, 5, 40], (3, 1))
+    cut = frozenset(rng.integers(1, len(village.feeder.buses), rng.integers(0, 3)).tolist())
+    faults = Faults(rng.random() < 0.5, lines=cut if rng.random() < 0.3 else frozenset())
+    return command, Conditions(pv_w, critical_w, flexible_w), faults
+
+
+def imbalance_w(flows):
+    supplied_w = flows.grid_w + (flows.pv_w + flows.battery_w + flows.interface_error_w).sum()
+    used_w = (flows.critical_w + flows.flexible_w + flows.converter_loss_w).sum()
+    return supplied_w - used_w - flows.grid_loss_w - flows.line_loss_w
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_power_and_energy_are_conserved_within_every_limit(seed):
+    rng = np.random.default_rng(seed)
+    village = random_village(rng, int(rng.choice([1, 2, 5, 12, 40])))
+    plant = Plant(village, rng.choice([0.2, 0.21, 0.6, 1.0], len(village)), step_s=300)
+    for _ in range(40):
+        before_wh = plant.batteries.stored_wh
+        command, conditions, faults = random_inputs(rng, village)
+        step = plant.step(command, conditions, faults)
+        flows, after_wh = step.flows, step.batteries.stored_wh
+        assert abs(imbalance_w(flows)) < 1e-6
+        efficiency = np.where(flows.battery_w > 0, 1 / 0.95, 0.95)
+        assert before_wh - after_wh == pytest.approx(flows.battery_w * efficiency / 12, abs=1e-9)
+        assert np.all((after_wh > 12 - 1e-9) & (after_wh < 60 + 1e-9))
+        assert np.all(np.abs(flows.battery_w) <= village.battery_w + 1e-9)
+        assert np.all(np.abs(flows.injection_w) <= village.port_w + 1e-9)
+        assert np.all((flows.pv_w >= 0) & (flows.pv_w <= conditions.pv_w))
+        assert min(flows.critical_unserved_w.min(), flows.converter_loss_w.min(), flows.grid_w) > -1e-9
+        assert faults.grid_up or flows.grid_w == 0
+        if village.port_efficiency == 1:
+            assert np.abs(flows.converter_loss_w).max() < 1e-9
+        # Nothing with a source may be called collapsed: that would hide a solver failure.
+        has_source = (conditions.pv_w > 1e-3) | (faults.grid_up & (flows.section == 0))
+        assert np.all(flows.household_v[has_source] > 0)
+
+
+@pytest.mark.parametrize(("seed", "count"), [(1, 1), (2, 6), (3, 25), (4, 1000)])
+def test_voltages_agree_with_pandapower_connected_and_islanded(seed, count):
+    rng = np.random.default_rng(seed)
+    village = random_village(rng, count)
+    plant = Plant(village, np.full(count, 0.6), step_s=60)
+    steps = []
+    for grid_up in (True, False) * 3:
+        command, conditions, faults = random_inputs(rng, village)
+        steps.append(plant.step(command, conditions, Faults(grid_up, lines=faults.lines)))
+    result = audit(village, steps)
+    assert result.unsolved_steps == 0
+    assert 0 < result.islanded_steps < result.steps
+    assert result.max_voltage_error_v < 1e-6
+    assert result.max_power_error_w < 1e-3
+
+
+def test_the_audit_notices_a_wrong_voltage():
+    rng = np.random.default_rng(5)
+    village = random_village(rng, 5)
+    command, conditions, _ = random_inputs(rng, village)
+    step = Plant(village, np.full(5, 0.6), 60).step(command, conditions, Faults())
+    step.flows.bus_v[-1] += 0.01
+    assert audit(village, [step]).max_voltage_error_v == pytest.approx(0.01, rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_reusing_a_solution_changes_nothing(seed):
+    rng = np.random.default_rng(seed)
+    village = random_village(rng, 6)
+    soc = rng.uniform(0.2, 1, 6)
+    quick, plain = Plant(village, soc, 300), Plant(village, soc, 300, reuse=False)
+    for _ in range(6):
+        inputs = random_inputs(rng, village)
+        for _ in range(20):
+            one, other = quick.step(*inputs), plain.step(*inputs)
+            assert one.flows.battery_w == pytest.approx(other.flows.battery_w, abs=1e-6)
+            assert one.batteries.stored_wh == pytest.approx(other.batteries.stored_wh, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_any_kit_report_balances(seed):
+    rng = np.random.default_rng(seed)
+    village = random_village(rng, 4)
+    plant = Plant(village, np.full(4, 0.6), 60)
+    unreported = np.full(4, np.nan)
+    for _ in range(20):
+        battery_w = np.where(rng.random(4) < 0.8, rng.uniform(-30, 30, 4), np.nan)
+        reports = KitReports(battery_w, *[unreported] * 5, stale=np.zeros(4, dtype=bool))
+        flows = plant.step(*random_inputs(rng, village), reports).flows
+        assert abs(imbalance_w(flows)) < 1e-6
+        assert flows.battery_w[~np.isnan(battery_w)] == pytest.approx(battery_w[~np.isnan(battery_w)])
