@@ -1,0 +1,298 @@
+"""The bridge: sends each step's setpoints to the kits and collects what they did.
+
+Three kinds of thread meet here under one lock: the caller's, in `exchange`; one per broker, which
+delivers messages; and a ticker, which repeats commands while the caller is busy elsewhere.
+"""
+
+import math
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+from hil.address import Address
+from hil.errors import Halted, Problem, SetupError
+from hil.journal import Event, Journal
+from hil.mqtt import Link, close_all
+from hil.pace import Pace
+from hil.peer import Order, Peer
+from hil.protocol import Message, Reading, Setpoint, Topics, excerpt
+
+OVERDUE_S = 60.0  # commands stop when the next step is this late, so a hung caller leaves the kits at 0 W
+_TICK_S = 0.02
+_GRACE_S = 0.25  # a paced step that began late still gives the kits this long to answer
+
+
+@dataclass(frozen=True)
+class Timing:
+    speed: float  # simulated seconds per wall second, or LOCKSTEP
+    period_s: float = 1.0  # between commands to a kit
+    ttl_s: float = 3.0  # how long a command holds, and how long a kit may be silent
+    wait_s: float = 20.0  # for the kits before the run; in lockstep, for a lost broker or kit
+
+
+class Bridge:
+    """Use it as a context manager: leaving, by any road, sends zero power to every kit."""
+
+    def __init__(
+        self, broker: Address, topics: Topics, peers: Mapping[Peer, Address], timing: Timing
+    ) -> None:
+        """`peers` gives the broker of each; the stop topic is on `broker`."""
+        self.peers = list(peers)
+        self.pace = Pace(timing.speed)
+        self.journal = Journal()
+        self._timing, self._broker, self._stop_topic = timing, broker, topics.stop
+        self._lock = threading.Condition()
+        self._halt: str | None = None
+        self._released = False
+        self._failure: Exception | None = None
+        self._unanswered: set[Peer] = set()
+        self._away: Collection[str] = ()
+        self._repeat_s = self._give_up_s = math.inf
+        self._closing = threading.Event()
+        self._ticker = threading.Thread(target=self._keep_ticking, name="bridge", daemon=True)
+
+        self._listeners: dict[tuple[Address, str], list[Peer]] = defaultdict(list)
+        subscriptions: dict[Address, dict[str, int]] = defaultdict(dict, {broker: {topics.stop: 1}})
+        for peer, address in peers.items():
+            subscriptions[address] |= peer.subscriptions()
+            for topic in peer.subscriptions():
+                self._listeners[address, topic].append(peer)
+        self._links = {
+            address: Link(address, wanted, partial(self._receive, address), partial(self._changed, address))
+            for address, wanted in subscriptions.items()
+        }
+        for peer, address in peers.items():
+            peer.send = partial(self._send, self._links[address])
+            peer.log = partial(self._log, peer.household)
+
+    def __enter__(self) -> Self:
+        try:
+            for link in self._links.values():
+                link.open()
+        except BaseException:
+            close_all(self._links.values())
+            raise
+        self._ticker.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self.release()
+        finally:
+            self._closing.set()
+            close_all(self._links.values())
+            self._ticker.join()
+
+    def preflight(self) -> None:
+        """Wait until every kit is heard, or raise `SetupError` naming each one that is not."""
+        deadline_s = time.monotonic() + self._timing.wait_s
+        with self._lock:
+            while True:
+                self._lock.wait(0.05)  # first of all, for a retained stop to arrive
+                self._raise_failure()
+                if self._halt:
+                    remedy = "When the bench is safe, clear it with `feederlab stop --clear`."
+                    raise SetupError(Problem(self._stop_topic, f"the bench is {self._halt}", remedy))
+                now_s = time.monotonic()
+                problems = [problem for peer in self.peers if (problem := peer.not_ready(now_s))]
+                if not problems:
+                    return
+                if now_s > deadline_s:
+                    waited = f" (waited {self._timing.wait_s:g} s)"
+                    raise SetupError(
+                        *(problem._replace(fault=problem.fault + waited) for problem in problems)
+                    )
+
+    def exchange(
+        self,
+        step: int,
+        dt_s: float,
+        setpoints: Mapping[str, Setpoint],
+        away: Collection[str] = (),
+        check: Callable[[], None] = lambda: None,
+    ) -> dict[str, Reading | None]:
+        """One step: returns what each household did, or None for one that is out of the loop.
+
+        Lockstep does not wait for households that are known to be `away`. `check` is called during
+        every wait and may raise to end it. Raises `Halted` after a stop, or when lockstep loses its broker.
+        """
+        with self._lock:
+            self._raise_if_over()
+            began_s = time.monotonic()
+            for peer in self.peers:
+                peer.open_step(Order(step, dt_s, setpoints[peer.household]), time.monotonic())
+            self._unanswered = {peer for peer in self.peers if peer.answer is None}
+            self.pace.begin(dt_s, began_s, time.monotonic())
+            self._schedule_repeat(began_s)
+            self._give_up_s = math.inf
+            try:
+                if self.pace.lockstep:
+                    self._await_answers(step, away, check)
+                else:
+                    self._await_deadline(check)
+            finally:
+                self._give_up_s = time.monotonic() + OVERDUE_S
+            now_s = time.monotonic()
+            return {peer.household: peer.close_step(now_s, self.pace.speed) for peer in self.peers}
+
+    def release(self) -> None:
+        """Send zero power, again if a kit does not confirm it. No other command follows."""
+        with self._lock:
+            if self._released:
+                return
+            self._released = True
+            self._unanswered = set(self.peers)
+            for _ in range(3):
+                for peer in self._unanswered:
+                    peer.release(time.monotonic())
+                # A stopped kit answers no command, and it is at 0 W already.
+                self._unanswered = {
+                    peer for peer in self._unanswered if peer.answer is None and peer.mode in ("run", "safe")
+                }
+                if self._lock.wait_for(lambda: not self._unanswered, timeout=0.4):
+                    break
+
+    def take_events(self) -> list[Event]:
+        with self._lock:
+            return self.journal.take_events()
+
+    def _await_deadline(self, check: Callable[[], None]) -> None:
+        grace_s = time.monotonic() + min(_GRACE_S, self._timing.period_s)
+        while True:
+            expected = any(not peer.stale for peer in self._unanswered)
+            end_s = max(self.pace.due_s, grace_s) if expected else self.pace.due_s
+            if time.monotonic() >= end_s:
+                return
+            self._wait(end_s, check)
+
+    def _await_answers(self, step: int, away: Collection[str], check: Callable[[], None]) -> None:
+        """Lockstep has no deadline, so simulated time stands still while a broker is down."""
+        returning, self._away = self._away, away
+        since_s = time.monotonic()
+        self._unanswered = {peer for peer in self._unanswered if peer.household not in away}
+        while self._unanswered:
+            if any(not link.up for link in self._links.values()):
+                self._await_brokers(check)
+                since_s = time.monotonic()
+            end_s = since_s + max(
+                (self._patience_s(peer, peer.household in returning, since_s) for peer in self._unanswered),
+                default=0.0,
+            )
+            if time.monotonic() >= end_s:
+                break
+            self._wait(end_s, check)
+        now_s = time.monotonic()
+        for peer in self.peers:
+            if peer.answer is None:
+                waited = "" if peer.household in away else f" within {now_s - since_s:.1f} s"
+                peer.go_stale(f"no answer for step {step}{waited}", now_s)
+
+    def _patience_s(self, peer: Peer, returning: bool, now_s: float) -> float:
+        if peer.stale_since_s is None or returning:
+            return self._timing.ttl_s
+        # At full speed the run would be over before a rebooting kit is back, so slow down for a while.
+        if peer.household not in self._away and now_s - peer.stale_since_s < self._timing.wait_s:
+            return self._timing.period_s
+        return 0.0
+
+    def _await_brokers(self, check: Callable[[], None]) -> None:
+        end_s = time.monotonic() + self._timing.wait_s
+        while down := [address for address, link in self._links.items() if not link.up]:
+            if time.monotonic() >= end_s:
+                raise Halted(f"the broker {down[0]} did not come back within {self._timing.wait_s:g} s")
+            self._wait(end_s, check)
+
+    def _wait(self, end_s: float, check: Callable[[], None]) -> None:
+        self._lock.wait(min(max(end_s - time.monotonic(), 0.0), 0.1))
+        self._raise_if_over()
+        check()
+
+    def _raise_if_over(self) -> None:
+        self._raise_failure()
+        if self._halt or self._released:
+            raise Halted(self._halt or "the kits have been released")
+
+    def _raise_failure(self) -> None:
+        for failure in (self._failure, *(link.failure for link in self._links.values())):
+            if failure:
+                raise failure
+
+    def _schedule_repeat(self, now_s: float) -> None:
+        period_s = self._timing.period_s
+        self._repeat_s = now_s + period_s
+        if not self.pace.lockstep and abs(self._repeat_s - self.pace.due_s) < period_s / 4:
+            self._repeat_s = self.pace.due_s + period_s / 4  # the next step's command should serve
+
+    def _keep_ticking(self) -> None:
+        while not self._closing.wait(_TICK_S):
+            with self._lock:
+                try:
+                    self._tick(time.monotonic())
+                except Exception as error:  # a full disk, say; the caller raises it
+                    self._failure = error
+                    return
+
+    def _tick(self, now_s: float) -> None:
+        self.journal.flush()
+        if self._released or self._halt:
+            return
+        for peer in self.peers:
+            peer.tick(now_s)
+            if peer.order and not self.pace.lockstep and (why := peer.silence(now_s)):
+                peer.go_stale(why, now_s)
+        if now_s >= self._give_up_s:
+            self._repeat_s = self._give_up_s = math.inf
+            self._log(
+                "", "bench_overdue", f"no new step for {OVERDUE_S:g} s; commands cease until there is one"
+            )
+            for peer in self.peers:
+                peer.suspend(now_s)
+        if now_s >= self._repeat_s:
+            self._schedule_repeat(now_s)
+            for peer in self.peers:
+                peer.command(time.monotonic())
+
+    def _receive(self, address: Address, message: Message) -> None:
+        now_s = time.monotonic()
+        with self._lock:
+            peers = self._listeners.get((address, message.topic), [])
+            if any(peer.is_echo(message) for peer in peers):
+                return
+            if address == self._broker and message.topic == self._stop_topic and message.payload:
+                self._stop(message, now_s)
+            self.journal.message("in", message)
+            for peer in peers:
+                peer.receive(message, now_s)
+                if peer.answer is not None and peer in self._unanswered:
+                    self._unanswered.remove(peer)
+                    if not self._unanswered:
+                        self._lock.notify_all()
+
+    def _stop(self, message: Message, now_s: float) -> None:
+        """Zero power goes out from here, since the caller may be deep in a solver."""
+        if self._halt is None:
+            self._halt = f"stopped with the message {excerpt(message.payload)}"
+            self._log("", "bench_stop", f"{self._halt} on {message.topic}")
+            for peer in self.peers:
+                peer.release(now_s)
+            self._lock.notify_all()
+
+    def _changed(self, address: Address, up: bool) -> None:
+        with self._lock:
+            if self.pace.steps and not self._released:
+                self._log("", "broker_reconnected" if up else "broker_lost", str(address))
+            self._lock.notify_all()
+
+    def _send(self, link: Link, message: Message) -> None:
+        link.publish(message)
+        try:
+            self.journal.message("out", message)
+        except OSError as error:  # must not keep zero power from the remaining kits
+            self._failure = error
+
+    def _log(self, household: str, kind: str, detail: str) -> None:
+        self.journal.event(kind, household, detail)

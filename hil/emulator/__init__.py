@@ -1,0 +1,1 @@
+"""Emulated kits. They speak the protocol over a real broker, as a physical kit would."""

@@ -1,0 +1,77 @@
+"""Emulated kits on a broker, each with a connection and a last will of its own."""
+
+import threading
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import Self
+
+from hil.address import Address
+from hil.emulator.kit import EmulatedKit
+from hil.mqtt import Link, close_all
+from hil.protocol import Message
+
+# paho waits in select(), which takes no file descriptor above 1023, and a kit needs up to four.
+MAX_KITS = 200
+_TICK_S = 0.01
+
+
+class Fleet:
+    """The kits run while it is open as a context manager."""
+
+    def __init__(self, broker: Address, kits: Sequence[EmulatedKit]) -> None:
+        self.kits = kits
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
+        self._failure: Exception | None = None
+        self._ticker = threading.Thread(target=self._keep_ticking, name="emulator", daemon=True)
+        self._links = [
+            Link(
+                broker, kit.subscriptions, partial(self._receive, kit), partial(self._changed, kit), kit.will
+            )
+            for kit in kits
+        ]
+        for kit, link in zip(kits, self._links, strict=True):
+            kit.send = link.publish
+
+    def __enter__(self) -> Self:
+        try:
+            for link in self._links:
+                link.open()
+        except BaseException:
+            self.__exit__()
+            raise
+        self._ticker.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._closing.set()
+            for kit in self.kits:
+                kit.send(kit.will)  # a broker sends no will after a proper goodbye
+        close_all(self._links)
+
+    def check(self) -> None:
+        """Raise what went wrong on one of the fleet's threads."""
+        for failure in (self._failure, *(link.failure for link in self._links)):
+            if failure:
+                raise failure
+
+    def _receive(self, kit: EmulatedKit, message: Message) -> None:
+        with self._lock:
+            kit.receive(message, time.monotonic())
+
+    def _changed(self, kit: EmulatedKit, up: bool) -> None:
+        with self._lock:
+            if up and not self._closing.is_set():
+                kit.connected(time.monotonic())
+
+    def _keep_ticking(self) -> None:
+        try:
+            while not self._closing.wait(_TICK_S):
+                with self._lock:
+                    now_s = time.monotonic()
+                    for kit in self.kits:
+                        kit.tick(now_s)
+        except Exception as error:
+            self._failure = error

@@ -1,0 +1,139 @@
+"""What stands behind an emulated kit: a converter and a battery that the controller knows nothing of."""
+
+import math
+import random
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+# The usual shape of a LiFePO4 cell's open-circuit voltage: long and flat, with a knee at each end.
+_SOC = (0.0, 0.05, 0.1, 0.2, 0.4, 0.7, 0.9, 0.97, 1.0)
+_CELL_V = (2.5, 3.0, 3.15, 3.22, 3.28, 3.31, 3.34, 3.40, 3.60)
+_CELLS = 4
+NOMINAL_V = 3.27 * _CELLS  # the curve's mean, so that the pack holds its rated energy
+CUT_OFF_V = 2.9 * _CELLS
+CHARGE_V = 3.6 * _CELLS
+_SUBSTEP_S = 60.0  # the knees are too sharp for one long step
+
+
+@dataclass(frozen=True)
+class Nameplate:
+    capacity_wh: float
+    power_w: float
+    soc: float
+    efficiency: float  # each way; only an ideal kit has this one figure for all its losses
+
+
+@dataclass(frozen=True)
+class Imperfections:
+    converter_efficiency: float
+    standby_w: float
+    current_limit: float  # as a multiple of the current that gives the rated power at nominal voltage
+    sag: float  # the voltage lost in the battery's resistance at one capacity an hour, as a fraction
+    noise_w: float  # standard deviations of the sensors
+    noise_soc: float
+
+
+class Storage(Protocol):
+    health: float  # the fraction of the rated capacity that is left
+
+    def advance(self, asked_w: float, dt_s: float) -> float:
+        """Run for `dt_s` and return the mean power at the household's bus."""
+
+    def readings(self, power_w: float) -> dict[str, float]:
+        """Telemetry while `power_w` flows."""
+
+
+class IdealStorage:
+    """The plant's own battery model, to show that the loop itself adds no error."""
+
+    def __init__(self, nameplate: Nameplate) -> None:
+        self.health = 1.0
+        self._plate, self._soc = nameplate, nameplate.soc
+
+    def advance(self, asked_w: float, dt_s: float) -> float:
+        efficiency = self._plate.efficiency
+        whole_w = self._plate.capacity_wh * self.health * 3600 / dt_s  # would drain all of it in this step
+        if not whole_w:
+            return 0.0
+        power_w = min(max(asked_w, (self._soc - 1) * whole_w / efficiency), self._soc * whole_w * efficiency)
+        self._soc -= max(power_w / efficiency, power_w * efficiency) / whole_w
+        return power_w
+
+    def readings(self, power_w: float) -> dict[str, float]:
+        return {"battery_w": power_w, "soc": self._soc}
+
+
+class CellStorage:
+    """A LiFePO4 pack, as a voltage curve behind a resistance, and a converter that feeds itself from it."""
+
+    def __init__(self, nameplate: Nameplate, flaws: Imperfections, noise: random.Random) -> None:
+        self.health = 1.0
+        self.soc = nameplate.soc
+        self._plate, self._flaws, self._noise = nameplate, flaws, noise
+        self._max_a = flaws.current_limit * nameplate.power_w / NOMINAL_V
+        self._volts = self._open_circuit_v
+        self._dt_s = _SUBSTEP_S
+        self._errors = (0.0, 0.0)
+
+    @property
+    def _capacity_ah(self) -> float:
+        return self.health * self._plate.capacity_wh / NOMINAL_V
+
+    @property
+    def _ohm(self) -> float:
+        return self._flaws.sag * NOMINAL_V / self._capacity_ah  # so it rises as the pack fades
+
+    @property
+    def _open_circuit_v(self) -> float:
+        return _CELLS * float(np.interp(self.soc, _SOC, _CELL_V))
+
+    def advance(self, asked_w: float, dt_s: float) -> float:
+        # One draw a step, so that a run repeats however many messages its steps took.
+        self._errors = (
+            self._noise.gauss(0, self._flaws.noise_w),
+            self._noise.gauss(0, self._flaws.noise_soc),
+        )
+        count = math.ceil(dt_s / _SUBSTEP_S)
+        self._dt_s = dt_s / count
+        return sum(self._substep(asked_w) for _ in range(count)) / count
+
+    def readings(self, power_w: float) -> dict[str, float]:
+        charge_a, discharge_a = self._current_range_a()
+        error_w, error_soc = self._errors
+        return {
+            "battery_w": round(power_w + error_w, 4) if power_w else 0.0,  # an idle converter reads zero
+            "soc": round(min(max(self.soc + error_soc, 0.0), 1.0), 5),
+            "battery_v": round(self._volts, 3),
+            "max_discharge_w": round(min(max(self._bus_w(discharge_a), 0.0), self._plate.power_w), 3),
+            "max_charge_w": round(min(-self._bus_w(charge_a), self._plate.power_w), 3),
+        }
+
+    def _substep(self, asked_w: float) -> float:
+        efficiency, volts, ohm = self._flaws.converter_efficiency, self._open_circuit_v, self._ohm
+        terminal_w = max(asked_w / efficiency, asked_w * efficiency) + self._flaws.standby_w
+        # The smaller root of (volts - ohm × amps) × amps = terminal_w.
+        amps = 2 * terminal_w / (volts + math.sqrt(max(volts**2 - 4 * ohm * terminal_w, 0.0)))
+        charge_a, discharge_a = self._current_range_a()
+        amps = min(max(amps, charge_a), discharge_a)
+        power_w = self._bus_w(amps)
+        self._volts = volts - ohm * amps
+        self.soc -= amps * self._dt_s / 3600 / self._capacity_ah
+        # At its cut-off the converter is off, and does not feed itself from the bus instead.
+        return power_w if power_w * asked_w > 0 else 0.0
+
+    def _current_range_a(self) -> tuple[float, float]:
+        """Charging tapers at CHARGE_V and discharging ends at CUT_OFF_V, both at the substep's end."""
+        one_soc_a = self._capacity_ah * 3600 / self._dt_s  # the current that would move the SoC by 1
+        ends_v = [
+            _CELLS * cell_v - self._ohm * (self.soc - soc) * one_soc_a
+            for soc, cell_v in zip(_SOC, _CELL_V, strict=True)
+        ]
+        low, high = (self.soc - np.interp((CHARGE_V, CUT_OFF_V), ends_v, _SOC)) * one_soc_a
+        return min(max(float(low), -self._max_a), 0.0), max(min(float(high), self._max_a), 0.0)
+
+    def _bus_w(self, amps: float) -> float:
+        efficiency = self._flaws.converter_efficiency
+        spare_w = (self._open_circuit_v - self._ohm * amps) * amps - self._flaws.standby_w
+        return min(spare_w * efficiency, spare_w / efficiency)

@@ -1,0 +1,1 @@
+"""Reference firmware for an ESP32 kit, in MicroPython. Only `guard` also runs on CPython."""

@@ -1,0 +1,180 @@
+"""One household's device as the bridge sees it, whatever protocol it speaks.
+
+A peer does no I/O and reads no clock: it is handed messages and the time, and it calls `send`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from array import array
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from hil.errors import Problem
+from hil.protocol import Message, Reading, Rejected, Setpoint, checked_soc
+
+
+@dataclass(frozen=True)
+class Fit:
+    """How a kit stands in for its household."""
+
+    limit_w: float  # the most that the kit is ever asked for, in its own watts
+    scale: float = 1.0  # household watts per kit watt
+    port_w: float = math.inf  # the household's converter, which bounds a believable PV or load reading
+
+    def to_kit(self, setpoint: Setpoint) -> Setpoint:
+        battery_w, pv_w, load_w, bus_v = (value if math.isfinite(value) else 0.0 for value in setpoint)
+        battery_w = min(max(battery_w / self.scale, -self.limit_w), self.limit_w)
+        return Setpoint(battery_w, pv_w / self.scale, load_w / self.scale, bus_v)
+
+    def to_household(self, reading: Reading) -> Reading:
+        """Raises `Rejected` for what no kit of this size could measure."""
+        rating_w = self.limit_w * self.scale
+        battery_w, _, pv_w, load_w, *limits_w = (value * self.scale for value in reading)
+        if abs(battery_w) > 2 * rating_w + 1:
+            detail = f"battery_w is {reading.battery_w:g}, from a kit rated {self.limit_w:g} W"
+            raise Rejected("out_of_range", detail)
+        for name, watts in (("pv_w", pv_w), ("load_w", load_w)):
+            if watts < -1 or watts > 10 * self.port_w:
+                raise Rejected("out_of_range", f"{name} is {watts / self.scale:g}")
+        # max() keeps a NaN that comes first, so PV and load stay unreported.
+        limits_w = [rating_w if math.isnan(watts) else min(max(watts, 0.0), rating_w) for watts in limits_w]
+        return Reading(battery_w, checked_soc(reading.soc), max(pv_w, 0.0), max(load_w, 0.0), *limits_w)
+
+
+@dataclass
+class Tally:
+    """A peer's record over the run."""
+
+    commands: int = 0
+    lost: int = 0
+    rejected: int = 0
+    stale_steps: int = 0
+    round_trips_s: array = field(default_factory=lambda: array("f"))
+    errors_w: array = field(default_factory=lambda: array("f"))  # measured less asked, one per step
+
+
+@dataclass(frozen=True)
+class Order:
+    """One step's work for one household."""
+
+    step: int
+    dt_s: float
+    setpoint: Setpoint
+
+
+class Peer(ABC):
+    send: Callable[[Message], None]  # the bridge sets both
+    log: Callable[[str, str], None]  # an event's kind and detail
+
+    def __init__(self, household: str, kind: str, fit: Fit) -> None:
+        self.household, self.kind, self.fit = household, kind, fit
+        self.tally = Tally()
+        self.order: Order | None = None
+        self.latest: Reading | None = None
+        self.mode = "waiting"
+        self.stale_since_s: float | None = None
+        self.answer: Reading | None = None  # the first reading that follows from this step's order
+        self._samples: list[tuple[float, Reading]] = []
+        self._was_stale = False
+
+    @abstractmethod
+    def subscriptions(self) -> dict[str, int]:
+        """Topics and their QoS."""
+
+    @abstractmethod
+    def command(self, now_s: float) -> None:
+        """Send the current order, for the first time or again."""
+
+    @abstractmethod
+    def release(self, now_s: float) -> None:
+        """Ask for zero power."""
+
+    @abstractmethod
+    def not_ready(self, now_s: float) -> Problem | None:
+        """What keeps the run from starting."""
+
+    @abstractmethod
+    def silence(self, now_s: float) -> str | None:
+        """What has not been heard for too long."""
+
+    @abstractmethod
+    def _receive(self, message: Message, now_s: float) -> None:
+        """Raises `Rejected` for a message that must not be used."""
+
+    def tick(self, now_s: float) -> None:  # noqa: B027 - most peers have no chores
+        """Called many times a second, also before the first order."""
+
+    def suspend(self, now_s: float) -> None:  # noqa: B027 - a dead-man timer does this by itself
+        """Commands are about to cease for a while."""
+
+    def is_echo(self, message: Message) -> bool:
+        """Whether the broker is only handing back what this peer sent."""
+        return False
+
+    def receive(self, message: Message, now_s: float) -> None:
+        try:
+            self._receive(message, now_s)
+        except Rejected as error:
+            self._reject(error, message.topic)
+
+    def _reject(self, error: Rejected, source: str) -> None:
+        self.tally.rejected += 1
+        self.log(f"message_{error.kind}", f"rejected from {source}: {error}")
+
+    @property
+    def stale(self) -> bool:
+        return self.stale_since_s is not None
+
+    def go_stale(self, why: str, now_s: float) -> None:
+        self._was_stale = True
+        if not self.stale:
+            self.stale_since_s, self.latest, self.mode = now_s, None, "stale"
+            self.log("kit_stale", f"{why}; out of the loop until it is heard again")
+
+    def open_step(self, order: Order, now_s: float) -> None:
+        self.order, self.answer, self._was_stale = order, None, self.stale
+        self._samples = [(now_s, self.latest)] if self.latest else []
+        self.command(now_s)
+
+    def close_step(self, now_s: float, speed: float) -> Reading | None:
+        """What the household did in this step, or None if it was out of the loop."""
+        reading = self._outcome(now_s, speed)
+        if reading is None:
+            self.tally.stale_steps += 1
+        elif self.order and not math.isnan(reading.battery_w):
+            self.tally.errors_w.append(reading.battery_w - self.order.setpoint.battery_w)
+        return reading
+
+    def _outcome(self, now_s: float, speed: float) -> Reading | None:
+        if speed == math.inf:
+            return self.answer
+        samples = self._samples
+        if self._was_stale or not samples:
+            return None
+        if speed != 1 and self.answer:
+            # Off the clock's pace, the wall time that a reply took is no part of the simulated step.
+            samples = samples[next(i for i, (_, r) in enumerate(samples) if r is self.answer) :]
+        return _mean(samples, now_s)
+
+    def _record(self, reading: Reading, now_s: float, answers: bool) -> None:
+        if self.stale:
+            self.stale_since_s = None
+            self.log("kit_rejoined", "back in the loop")
+        self.latest = reading
+        if self.order:
+            self._samples.append((now_s, reading))
+        if answers and self.answer is None:
+            self.answer = reading
+
+
+def _mean(samples: list[tuple[float, Reading]], end_s: float) -> Reading:
+    """Powers weighted by how long each sample stood; the state is the last one."""
+    last = samples[-1][1]
+    ends_s = [time_s for time_s, _ in samples[1:]] + [end_s]
+    spans = [(max(until_s - since_s, 0.0), r) for (since_s, r), until_s in zip(samples, ends_s, strict=True)]
+    means = {}
+    for name in ("battery_w", "pv_w", "load_w"):
+        known = [(span_s, watts) for span_s, r in spans if not math.isnan(watts := getattr(r, name))]
+        if total_s := sum(span_s for span_s, _ in known):
+            means[name] = sum(span_s * watts for span_s, watts in known) / total_s
+    return last._replace(**means)
