@@ -13,11 +13,13 @@ from pathlib import Path
 import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
+from support import ROOT
 
 from hil.address import Address
 from hil.broker import EmbeddedBroker
 
 PATIENCE_S = 60  # only a failing test waits this long
+FIRMWARE = ROOT / "hil" / "firmware"
 
 
 def require(found, name):
@@ -187,3 +189,35 @@ class PlainKit(Spy):
     def __exit__(self, *_):
         self._done.set()
         super().__exit__()
+
+
+def micropython(*arguments, **options):
+    """Start the MicroPython interpreter with the firmware and umqtt on its path."""
+    library = Path(sys.prefix) / "lib" / "micropython"
+    require((library / "umqtt").is_dir(), "umqtt")
+    environment = os.environ | {"MICROPYPATH": f"{FIRMWARE}:{library}:.frozen"}
+    command = [tool("micropython"), *arguments]
+    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True, **options)
+
+
+class Firmware:
+    """The reference firmware on a virtual board. `power_w` is what flows at its pins."""
+
+    def __init__(self, address, folder, name="h1"):
+        settings = json.loads((FIRMWARE / "settings.json").read_text())
+        settings |= {"id": name, "broker": address.host, "port": address.port}
+        (folder / "settings.json").write_text(json.dumps(settings))
+        self.power_w = None
+        self.process = micropython(ROOT / "tests" / "hil" / "virtual_board.py", cwd=folder)
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def _watch(self):
+        for line in self.process.stdout:
+            self.power_w = float(line)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.kill()
+        self.process.wait()
