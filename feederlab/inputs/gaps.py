@@ -1,11 +1,11 @@
-"""Filling gaps in weather from earlier values alone, so that no filled value carries news of the future."""
+"""Filling gaps. Weather is filled from earlier values alone, or a forecaster would see the future."""
 
 import numpy as np
 import pandas as pd
 
+from feederlab.inputs.dates import DAY_S
 from plant.arrays import Floats
 
-DAY_S = 86400
 TRAILING_DAYS = 14
 FADE_S = 2 * 3600  # about how long a state of the sky lasts
 USUAL_CLEARNESS = 0.7  # of the clear sky, before anything has been measured
@@ -38,3 +38,12 @@ def fill_daily_cycle(values: Floats, step_s: int, default: float) -> Floats:
         held = series.ffill(limit=max(1, 3600 // step_s))
         series = held.fillna(series.groupby(time_of_day).ffill()).ffill().fillna(default)
     return series.to_numpy()
+
+
+def fill_from_other_days(values: Floats, step_s: int) -> Floats:
+    """Each column's gaps from the same time of an earlier day, else of a later one, else from their edges."""
+    frame = pd.DataFrame(values)
+    for direction in ("ffill", "bfill"):
+        if frame.isna().any(axis=None):
+            frame = frame.groupby(np.arange(len(values)) % (DAY_S // step_s)).transform(direction)
+    return frame.interpolate(limit_direction="both").to_numpy()

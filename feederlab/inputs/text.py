@@ -1,7 +1,11 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO, TextIO
 
 from feederlab.errors import InputError, bad_input
 
@@ -11,68 +15,80 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_SAMPLE_BYTES = 4096
+_SAMPLE = 4096
 _TEXT_CONTROLS = "\t\n\v\f\r\x1a\x1b"
+PADDING = "\x1a\0"  # DOS programs end a file with Ctrl-Z, and a logger that loses power leaves zeros
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     """A file's text, with `\\n` for every kind of line end."""
-    return decode(read_bytes(path, max_bytes), path)
+    with open_text(path, max_bytes) as file:
+        return file.read().rstrip(PADDING)
 
 
-def read_bytes(path: Path, max_bytes: int) -> bytes:
+@contextmanager
+def open_text(path: Path, max_bytes: int) -> Iterator[TextIO]:
+    """The same text as a stream, for files too large to hold twice."""
+    with open_bytes(path, max_bytes) as raw:
+        encoding = _encoding(raw)
+        raw.seek(0)
+        try:
+            with io.TextIOWrapper(raw, encoding) as file:
+                start = file.read(_SAMPLE)
+                if len(start) < _SAMPLE or start.strip(PADDING):
+                    start = start.rstrip(PADDING)
+                if any(char < " " and char not in _TEXT_CONTROLS for char in start):
+                    raise bad_input(path, "this is not a text file", "Unpack it, or save it as UTF-8 text.")
+                file.seek(0)
+                yield file
+        except UnicodeDecodeError as error:
+            fault = f"the file starts as {error.encoding.upper()} text, but does not go on as such"
+            raise bad_input(path, fault, "Save it again as UTF-8.") from None
+
+
+@contextmanager
+def open_bytes(path: Path, max_bytes: int) -> Iterator[BinaryIO]:
     try:
         if path.is_dir():
             raise bad_input(path, "this is a folder", "Name a file in it.")
-        if path.stat().st_size > max_bytes:
-            raise too_large(path, max_bytes)
         with path.open("rb") as file:
-            # A pipe or a device states no size, and reading up to the limit at once would allocate it.
-            blocks, size = [], 0
-            while block := file.read(1 << 24):
-                blocks.append(block)
-                size += len(block)
-                if size > max_bytes:
-                    raise too_large(path, max_bytes)
+            # A pipe states no size and can be read only once.
+            raw = file if path.is_file() else io.BytesIO(file.read(max_bytes + 1))
+            if raw.seek(0, io.SEEK_END) > max_bytes:
+                raise too_large(path, max_bytes)
+            raw.seek(0)
+            yield raw
     except FileNotFoundError:
         raise bad_input(path, "there is no such file", "Check the path.") from None
     except OSError as error:
         fault = f"the file cannot be read ({error.strerror})"
         raise bad_input(path, fault, "Check its permissions, and close it in other programs.") from None
-    return b"".join(blocks)
 
 
 def too_large(path: Path, max_bytes: int) -> InputError:
-    limit = f"{max_bytes / 1e6:.0f} MB" if max_bytes >= 1e6 else f"{max_bytes / 1e3:.3g} kB"
+    limit = f"{max_bytes / 1e6:,.0f} MB" if max_bytes >= 1e6 else f"{max_bytes / 1e3:.3g} kB"
     return bad_input(path, f"the file is larger than the limit of {limit}", "Split it, or cut it down.")
 
 
-def decode(data: bytes, path: Path) -> str:
-    try:
-        text = _decode(data)
-    except UnicodeDecodeError as error:
-        fault = f"the file starts as {error.encoding.upper()} text but breaks off at byte {error.start}"
-        raise bad_input(path, fault, "Save it again as UTF-8.") from None
-    # DOS programs end a file with Ctrl-Z, and a logger that loses power pads it with zeros.
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if any(char < " " and char not in _TEXT_CONTROLS for char in text[:_SAMPLE_BYTES]):
-        raise bad_input(path, "this is not a text file", "Unpack it, or save it as UTF-8 text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _decode(data: bytes) -> str:
+def _encoding(raw: BinaryIO) -> str:
+    sample = raw.read(_SAMPLE)
     for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
+        if sample.startswith(mark):
+            return encoding
     # Unmarked UTF-16 gives itself away by the zero half of each Latin character.
-    sample = data[:_SAMPLE_BYTES]
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 20:
-        return data.decode("utf-16-le" if odd > even else "utf-16-be")
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return next((encoding for encoding in ("utf-8", "cp1252") if _decodes(raw, encoding)), "latin-1")
+
+
+def _decodes(raw: BinaryIO, encoding: str) -> bool:
+    raw.seek(0)
+    try:
+        for _ in codecs.iterdecode(iter(lambda: raw.read(1 << 20), b""), encoding):
+            pass
+    except UnicodeDecodeError:
+        return False
+    return True

@@ -1,31 +1,162 @@
 """Users' weather files as one unbroken series."""
 
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from feederlab.errors import bad_input
 from feederlab.inputs.gaps import fill_daily_cycle, fill_irradiance
-from feederlab.inputs.series import Place, Weather, clear_sky_ghi
-from feederlab.scenario.files import GITARU, Site, WeatherSource
+from feederlab.inputs.series import Place, Weather
+from feederlab.inputs.sun import Assumptions, SunCheck, check_sun, clear_sky_means
+from feederlab.inputs.timeline import Intervals, describe_gaps, lay_on_grid
+from feederlab.inputs.typical import TYPICAL_YEAR, is_patchwork, lay_on_year, own_years
+from feederlab.inputs.weather_file import WeatherFile, load_weather_file
+from feederlab.inputs.zones import nautical_offset_s, offsets_at, zone_name
+from feederlab.scenario.files import GITARU, Site, WeatherHints, WeatherSource
+
+ASSUMED_TEMPERATURE_C = 25.0
+ASSUMED_WIND_M_S = 1.0
+_SAME_SITE_DEG = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The weather, with how it was understood."""
+
+    weather: Weather
+    files: tuple[WeatherFile, ...]
+    sun: SunCheck
 
 
 def read_weather(source: WeatherSource, site: Site, year: int | None = None) -> Weather:
-    """Read tables of `time` (ISO 8601 with an offset), `ghi`, `temp_air` and `wind_speed`."""
-    table = pd.concat(pd.read_csv(file) for file in source.file)
-    offset = pd.Timestamp(table["time"].iloc[0]).utcoffset()
-    known = GITARU | {"timezone": f"Etc/GMT{-round(offset.total_seconds() / 3600):+d}"}
-    place = Place(**known | site.model_dump(exclude_none=True))
-    table.index = pd.to_datetime(table["time"], format="ISO8601", utc=True)
-    step_s = int(table.index.to_series().diff().median().total_seconds())
-    table = table.reindex(columns=["ghi", "temp_air", "wind_speed"]).asfreq(f"{step_s}s")
-    ghi = table["ghi"].clip(lower=0).to_numpy()
-    frame = pd.DataFrame(
-        {
-            "ghi": fill_irradiance(ghi, clear_sky_ghi(place, table.index, step_s), step_s),
-            "temp_air": fill_daily_cycle(table["temp_air"].to_numpy(), step_s, 25.0),
-            "wind_speed": fill_daily_cycle(table["wind_speed"].to_numpy(), step_s, 1.0),
-            "filled": table["ghi"].isna(),
-        },
-        index=table.index,
+    """The files of `source`, joined and with their gaps filled. A typical year is laid on `year`."""
+    return understand_weather(source, site, year).weather
+
+
+def read_forecast(source: WeatherSource, place: Place, year: int | None = None) -> Weather:
+    """The outside forecast of `source`. Of several for one time, the last issued before it counts."""
+    if source.forecast is None:
+        raise bad_input("weather.forecast", "no file is given", "Name the forecast's file.")
+    setting = "weather.forecast_hints"
+    file = load_weather_file(
+        source.forecast, source.forecast_hints or WeatherHints.model_validate({}), setting, forecast=True
     )
-    return Weather(frame, step_s, place, ", ".join(Path(file).name for file in source.file))
+    return _join([file], place, year, [], site_assumed=False, forecast=True).weather
+
+
+def understand_weather(source: WeatherSource, site: Site, year: int | None = None) -> Reading:
+    if not source.file:
+        raise bad_input("weather.file", "no file is given", "Name a weather file.")
+    files = [load_weather_file(name, source, "weather") for name in dict.fromkeys(source.file)]
+    notes: list[str] = []
+    latitude, longitude, site_assumed = _position(files, site, notes)
+    timezone = site.timezone or _village_zone(files, longitude, site_assumed, notes)
+    return _join(files, Place(latitude, longitude, timezone), year, notes, site_assumed)
+
+
+def _position(files: Sequence[WeatherFile], site: Site, notes: list[str]) -> tuple[float, float, bool]:
+    """Latitude, longitude, and whether they are only the default."""
+    stated = [
+        (file.origin.latitude, file.origin.longitude, file.path)
+        for file in files
+        if file.origin.latitude is not None and file.origin.longitude is not None
+    ]
+    own = stated[0][:2] if stated else (float(str(GITARU["latitude"])), float(str(GITARU["longitude"])))
+    for *other, path in stated[1:]:
+        if np.abs(np.subtract(other, own)).max() > _SAME_SITE_DEG:
+            fault = (
+                f"it is for {other[0]:g}, {other[1]:g}, but {stated[0][2].name} is for {own[0]:g}, {own[1]:g}"
+            )
+            raise bad_input(path, fault, "Join only files of one site.")
+    latitude = own[0] if site.latitude is None else site.latitude
+    longitude = own[1] if site.longitude is None else site.longitude
+    unset = [f"site.{key}" for key in ("latitude", "longitude") if getattr(site, key) is None]
+    if stated and max(abs(latitude - own[0]), abs(longitude - own[1])) > _SAME_SITE_DEG:
+        notes.append(
+            f"The site is set to {latitude:g}, {longitude:g}, but the weather is for {own[0]:g}, {own[1]:g}."
+        )
+    if not stated and unset:
+        notes.append(f"The weather names no site, so Gitaru in Kenya is assumed. Set {' and '.join(unset)}.")
+    return latitude, longitude, not stated and bool(unset)
+
+
+def _village_zone(
+    files: Sequence[WeatherFile], longitude: float, site_assumed: bool, notes: list[str]
+) -> str:
+    for file in files:
+        zone = file.origin.village_zone or file.zone_of_offsets or file.hints.timezone
+        # Data is kept in UTC all over the world, but villages live by it only near Greenwich.
+        if zone and (zone not in ("UTC", "Etc/UTC", "Etc/GMT+0") or -22.5 < longitude < 7.5):
+            return zone
+    at_gitaru = site_assumed or longitude == GITARU["longitude"]
+    zone = str(GITARU["timezone"]) if at_gitaru else zone_name(nautical_offset_s(longitude))
+    hours = 3 if at_gitaru else nautical_offset_s(longitude) // 3600
+    notes.append(f"The village's clock is assumed to be UTC{hours:+d}. Set site.timezone if it is not.")
+    return zone
+
+
+def _join(
+    files: Sequence[WeatherFile],
+    place: Place,
+    year: int | None,
+    notes: list[str],
+    site_assumed: bool,
+    forecast: bool = False,
+) -> Reading:
+    names = ", ".join(file.path.name for file in files)
+    pieces = [_on_calendar(file, place, year, alone=len(files) == 1) for file in files]
+    grid = lay_on_grid(pieces, files[0].path if len(files) == 1 else names)
+    coarsest_s = max(int(np.median(piece.width_s)) for piece in pieces)
+    del pieces
+    clear, starts, step_s = clear_sky_means(place, grid), grid.starts, grid.step_s
+    first = files[0]
+    offset_s = offsets_at(np.array([grid.start_s]), first.stamp_zone(place))[0]
+    setting = str(first.body.setting)
+    sun = check_sun(
+        grid, clear, Assumptions(place, setting, first.convention, offset_s, first.has_offsets, site_assumed)
+    )
+    if sun.verdict == "failed":
+        notes.insert(0, f"SUN CHECK FAILED for {names}: {sun.finding}. {sun.remedy}")
+    notes += [note for file in files for note in file.body.notes]
+
+    ghi, temp_air, wind_speed = grid.values.T
+    missing = np.isnan(ghi)
+    if missing.any():
+        gaps = describe_gaps(missing, starts.tz_convert(place.timezone), step_s)
+        notes.append(f"{names}: {gaps}. Gaps are filled from earlier values and flagged.")
+    if grid.disagreeing:
+        notes.append(
+            f"The files differ in {grid.disagreeing} intervals that they share; the first named counts."
+        )
+    if np.isnan(temp_air).all() and not forecast:
+        notes.append(f"The weather has no air temperature, so {ASSUMED_TEMPERATURE_C:g} °C is assumed.")
+    if coarsest_s > 1800 and not forecast:
+        notes.append(
+            "Hourly weather smooths out passing clouds, so it understates short-term forecast error "
+            "and flatters reliability."
+        )
+    columns = {
+        "ghi": fill_irradiance(ghi, clear, step_s),
+        "temp_air": fill_daily_cycle(temp_air, step_s, ASSUMED_TEMPERATURE_C),
+        "wind_speed": fill_daily_cycle(wind_speed, step_s, ASSUMED_WIND_M_S),
+        "filled": missing,
+    }
+    weather = Weather(pd.DataFrame(columns, index=starts), step_s, place, names, tuple(notes))
+    return Reading(weather, tuple(files), sun)
+
+
+def _on_calendar(file: WeatherFile, place: Place, year: int | None, alone: bool) -> Intervals:
+    rows, zone = file.intervals(place), file.stamp_zone(place)
+    if not is_patchwork(rows, zone):
+        years = own_years(rows, zone)
+        # An EPW file may just as well hold real years, which keep their dates.
+        unbroken = np.ptp(rows.start_s) < 1.1 * rows.width_s.sum()
+        if not file.origin.typical or (unbroken and (len(years) > 1 or not alone)):
+            return rows
+        if year is None and unbroken and file.origin.format == "EPW":
+            year = years[0]
+    year = year or TYPICAL_YEAR
+    file.body.note(f"this typical year is laid on {year}.")
+    return lay_on_year(rows, zone, year, place.timezone)

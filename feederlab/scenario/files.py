@@ -22,7 +22,7 @@ class TableHints(Settings):
     """How to read a table where the file alone leaves it open."""
 
     timezone: Zone | None = Field(None, description="Zone of stamps that carry none; the site's by default.")
-    date_order: Literal["day_first", "month_first"] | None = None
+    date_order: Literal["day_first", "month_first", "year_first"] | None = None
     decimal: Literal[".", ","] | None = None
     time_column: Text | None = None
 
@@ -45,7 +45,7 @@ def _one_of(units: tuple[str, ...]) -> BeforeValidator:
 
 
 IrradianceUnit = Literal["W/m2", "kW/m2", "Wh/m2", "kWh/m2", "J/m2", "kJ/m2", "MJ/m2", "J/cm2"]
-LoadUnit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
+LoadUnit = Literal["W", "kW", "Wh", "kWh"]
 
 
 class WeatherHints(SeriesHints):
