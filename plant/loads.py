@@ -9,6 +9,7 @@ from plant.arrays import Floats, Shared, clip
 
 DAY_MIN = 1440
 FAN_C = (18.0, 26.0)  # a fan is off at the first temperature and flat out at the second
+DUSK_PU = 0.1  # the PV yield below which light starts to matter more
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,10 @@ class Appliance:
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """A row per interval and a column per household. Shedding s watts costs utility × s²."""
+    """Both are indexed [critical or flexible, interval, household]. Shedding s watts costs utility × s²."""
 
-    critical_w: Floats
-    flexible_w: Floats
-    critical_utility: Floats
-    flexible_utility: Floats
+    power_w: Floats
+    utility: Floats
 
 
 class Timetable(Shared):
@@ -45,25 +44,36 @@ class Timetable(Shared):
     def __init__(self, appliances: Sequence[Appliance], households: int) -> None:
         self.appliances = appliances
         self.power_w = np.array([a.power_w for a in appliances]).reshape(-1, households)
-        self.critical = np.array([a.critical for a in appliances], dtype=bool)
-        self.fan = np.array([a.kind == "fan" for a in appliances], dtype=bool)
-        self.light = np.array([a.kind == "light" for a in appliances], dtype=bool)
+        critical = np.array([a.critical for a in appliances], dtype=bool)
+        self._by_class_w = np.array([critical, ~critical])[:, :, None] * self.power_w
+        self._owned = 1.0 * (self._by_class_w > 0)
+        self._fan = np.array([a.kind == "fan" for a in appliances], dtype=float)
+        self._light = np.array([a.kind == "light" for a in appliances], dtype=float)
+        self._days: dict[tuple[float, float], Floats] = {}
 
     def running(self, start_min: Floats, length_min: float) -> Floats:
-        """A row per interval and a column per appliance."""
+        """The fraction of the time switched on: a row per interval and a column per appliance."""
         columns = [appliance.running(start_min, length_min) for appliance in self.appliances]
         return np.array(columns).reshape(-1, len(start_min)).T
 
+    def day_from(self, start_min: float, length_min: float) -> Floats:
+        """`running` for 24 hours."""
+        if (start_min, length_min) not in self._days:
+            starts_min = start_min + np.arange(0, DAY_MIN, length_min)
+            self._days[start_min, length_min] = self.running(starts_min, length_min)
+        return self._days[start_min, length_min]
+
+    def power(self, running: Floats, temp_air_c: Floats) -> Floats:
+        return (running * (1 + self._fan * (_heat(temp_air_c) - 1))) @ self._by_class_w
+
     def demand(self, running: Floats, temp_air_c: Floats, sun_pu: Floats) -> Demand:
         """`sun_pu` is the PV yield per rated watt, which stands in for daylight."""
-        heat = clip((temp_air_c - FAN_C[0]) / (FAN_C[1] - FAN_C[0]), 0.0, 1.0)[:, None]
-        dark = clip(1 - sun_pu / 0.1, 0.0, 1.0)[:, None]
-        duty = running * np.where(self.fan, heat, 1.0)
-        utility = 1 + heat * self.fan + dark * self.light
-        power_w, combined = [], []
-        for chosen in (self.critical, ~self.critical):
-            power_w.append((duty * chosen) @ self.power_w)
-            # Quadratic costs that share a cut at least cost combine like resistors in parallel.
-            inverse = ((duty > 0) * chosen / utility) @ (self.power_w > 0)
-            combined.append(1 / np.where(inverse > 0, inverse, 1.0))
-        return Demand(power_w[0], power_w[1], combined[0], combined[1])
+        dark = np.maximum(1 - sun_pu / DUSK_PU, 0.0)[:, None]
+        utility = 1 + _heat(temp_air_c) * self._fan + dark * self._light
+        # Quadratic costs that share a cut at least cost combine like resistors in parallel.
+        inverse = ((running > 0) / utility) @ self._owned
+        return Demand(self.power(running, temp_air_c), 1 / (inverse + (inverse == 0)))
+
+
+def _heat(temp_air_c: Floats) -> Floats:
+    return clip((temp_air_c - FAN_C[0]) / (FAN_C[1] - FAN_C[0]), 0.0, 1.0)[:, None]

@@ -5,7 +5,7 @@ bend of constant-power loads. So a search along each Newton step for the point w
 falling carries the method across the curves' corners and flats, on which plain Newton would cycle.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -57,10 +57,8 @@ class PowerFlow(Shared):
     def _evaluate(self, homes: HouseholdCurves, grid: GridCurve, bus_v: Floats) -> Point:
         at = self.feeder.household_bus
         device_w, injection_w, slope_w_per_v = homes.at(bus_v[at])
-        bus_w, bus_slope = (
-            np.bincount(at, injection_w, len(bus_v)),
-            np.bincount(at, slope_w_per_v, len(bus_v)),
-        )
+        bus_w: Any = np.bincount(at, injection_w, len(bus_v))
+        bus_slope: Any = np.bincount(at, slope_w_per_v, len(bus_v))
         grid_w, grid_slope = grid.at(float(bus_v[0]))
         bus_w[0] += grid_w
         bus_slope[0] += grid_slope

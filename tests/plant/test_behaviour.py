@@ -128,6 +128,6 @@ def test_appliances_cross_midnight_and_fans_follow_the_heat():
     timetable = Timetable([light, fan], households=1)
     running = timetable.running(np.array([23 * 60.0, 0.0, 60.0]), 60)
     demand = timetable.demand(running, np.array([18.0, 22.0, 30.0]), np.zeros(3))
-    assert demand.critical_w[:, 0] == pytest.approx([2, 4, 0])
-    assert demand.flexible_w[:, 0] == pytest.approx([0, 9, 18])
-    assert demand.flexible_utility[2, 0] > demand.flexible_utility[1, 0]
+    assert demand.power_w[0, :, 0] == pytest.approx([2, 4, 0])
+    assert demand.power_w[1, :, 0] == pytest.approx([0, 9, 18])
+    assert demand.utility[1, 2, 0] > demand.utility[1, 1, 0]

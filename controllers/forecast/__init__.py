@@ -1,0 +1,1 @@
+"""Forecasts of sun and load, made from the past alone."""

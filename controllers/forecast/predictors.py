@@ -1,0 +1,117 @@
+"""Ways to predict the clear-sky index from a `History`."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from controllers.forecast.history import History
+from plant.arrays import Floats, Ints, Shared
+
+LEADS_H = (0.5, 1, 2, 3, 4.5, 6, 8, 10, 12, 14, 16, 18, 20, 22)
+_BOOSTING = {
+    "num_leaves": 15,
+    "learning_rate": 0.08,
+    "min_data_in_leaf": 40,
+    "max_bin": 63,
+    # One thread, so that the same seed gives the same model on any machine.
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "verbose": -1,
+}
+
+
+class Predictor(Protocol):
+    def next_index(self, history: History, origins: Ints) -> Floats:
+        """For each origin, its own interval's index as seen from its start."""
+        ...
+
+    def day_index(self, history: History) -> Floats:
+        """The index for each of the next 24 hours' intervals, as seen now."""
+        ...
+
+
+class Persistence(Shared):
+    """The last hour's sky fades into that of the last days."""
+
+    FADE_H = 2.0
+
+    def next_index(self, history: History, origins: Ints) -> Floats:
+        usual = self._usual(history, origins, origins)
+        last = history.index_at(origins - 1)
+        return np.where(history.daylight[origins - 1] & ~np.isnan(last), last, usual)
+
+    def day_index(self, history: History) -> Floats:
+        now, leads = np.array([history.now]), np.arange(history.per_day)
+        usual = self._usual(history, now, now + leads)
+        weight = np.exp(-leads * 24 / history.per_day / self.FADE_H) * history.daylight[history.now]
+        return usual + weight * (self.next_index(history, now) - usual[0])
+
+    @staticmethod
+    def _usual(history: History, origins: Ints, targets: Ints) -> Floats:
+        clear = history.clear_sky_pu[targets] / history.unit_pu[targets]
+        return history.clearness(origins, 3 * history.per_day) * clear
+
+
+class Outside(Shared):
+    """A weather model's forecast, as PV yield for each interval of the history; NaN where it has none."""
+
+    def __init__(self, sun_pu: Floats) -> None:
+        self.sun_pu = sun_pu
+
+    def next_index(self, history: History, origins: Ints) -> Floats:
+        return self.sun_pu[origins] / history.unit_pu[origins]
+
+    def day_index(self, history: History) -> Floats:
+        index = self.next_index(history, history.now + np.arange(history.per_day))
+        return np.where(np.isnan(index), Persistence().day_index(history), index)
+
+
+class Trees(Shared):
+    """A LightGBM regression."""
+
+    def __init__(
+        self, features: Floats, target: Floats, weight: Floats, rounds: int, **objective: Any
+    ) -> None:
+        import lightgbm
+
+        settings = _BOOSTING | objective
+        self._booster = lightgbm.train(settings, lightgbm.Dataset(features, target, weight=weight), rounds)
+
+    def __call__(self, features: Floats) -> Floats:
+        return np.asarray(self._booster.predict(features, num_threads=1))
+
+
+class Boosted(Shared):
+    """Gradient boosting: one model for the coming interval, and one for the rest of the day."""
+
+    def __init__(self, history: History, targets: Ints, rng: np.random.Generator) -> None:
+        per_day = history.per_day
+        leads = np.unique([0, 1, *(round(h * per_day / 24) for h in LEADS_H), per_day - 1])
+        # Errors count in watts, so bright intervals weigh more.
+        index, weight = history.index[targets], history.unit_pu[targets] ** 2
+        self.next = Trees(history.features(targets, targets), index, weight, rounds=70)
+        twice = np.tile(np.arange(len(targets)), 2)
+        origins = np.maximum(targets[twice] - rng.choice(leads[1:], len(twice)), 0)
+        self.later = Trees(history.features(origins, targets[twice]), index[twice], weight[twice], rounds=50)
+
+    def next_index(self, history: History, origins: Ints) -> Floats:
+        return self.next(history.features(origins, origins))
+
+    def day_index(self, history: History) -> Floats:
+        ahead = np.arange(history.per_day)
+        targets = history.now + ahead
+        daylight = history.daylight[targets]
+        twilight = 0.5 * history.clear_sky_pu[targets] / history.unit_pu[targets]
+        lit = ahead[daylight]
+        if not len(lit):
+            return twilight
+        # The index changes slowly with the lead, so every few intervals are enough to interpolate between.
+        chosen = ahead % max(history.per_day // 24, 1) == 0
+        chosen[lit[:3]] = chosen[lit[-1]] = True
+        leads = ahead[chosen & daylight]
+        features = history.features(np.full(len(leads), history.now), targets[leads])
+        index = self.later(features)
+        if leads[0] == 0:
+            index[0] = self.next(features[:1])[0]
+        return np.where(daylight, np.interp(ahead, leads, index), twilight)

@@ -1,0 +1,113 @@
+"""The planning horizon: the forecast gathered into steps, and the schedule that is solved over them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.interface import HORIZON_H, Observation
+from controllers.ride_through import floor_wh
+from plant.arrays import Floats, Shared
+from plant.village import Village
+
+# Only the first step is ever applied, so later ones can be coarse.
+GROWING_ENDS_H = (0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 21, HORIZON_H)
+
+
+class Horizon(Shared):
+    """24 hours in steps that are whole numbers of control intervals."""
+
+    def __init__(self, interval_h: float, growing: bool) -> None:
+        self.interval_h = interval_h
+        count = round(HORIZON_H / interval_h)
+        ends = np.ceil(np.array(GROWING_ENDS_H) / interval_h - 1e-9) if growing else np.arange(count + 1)
+        edges = np.unique([0, 1, *ends]).astype(np.intp)
+        self.first, self.last = edges[:-1], edges[1:] - 1  # each step's intervals
+        self.hours = np.diff(edges) * interval_h
+        self.step_of = np.repeat(np.arange(len(self.hours)), np.diff(edges))  # by interval
+        self._mean = (self.step_of == np.arange(len(self.hours))[:, None]) / np.diff(edges)[:, None]
+
+    def __len__(self) -> int:
+        return len(self.hours)
+
+    def mean(self, by_interval: Floats) -> Floats:
+        return self._mean @ by_interval
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The data of one optimisation: a row per step, and a column per household where there is one."""
+
+    observation: Observation
+    pv_w: Floats
+    critical_w: Floats  # with standby draw and each household's part of the expected losses
+    flexible_w: Floats
+    flexible_utility: Floats
+    grid_w: Floats  # the most that the grid can supply
+    floor_wh: Floats  # usable energy to hold at the step's end
+
+    @classmethod
+    def of(
+        cls, observation: Observation, horizon: Horizon, ride_through_h: float, loss_w: Floats | float = 0.0
+    ) -> "Outlook":
+        """`loss_w` is the feeder's expected loss in each step."""
+        village = observation.village
+        connected = np.maximum.reduceat(observation.announced_outage, horizon.first) == 0
+        if not observation.grid_up and not observation.outage_end_known:
+            connected[:] = False
+        connected[0] = observation.grid_up  # a change within the interval brings a new plan
+        overhead_w = village.port_standby_w + np.reshape(loss_w, (-1, 1)) / len(village)
+        return cls(
+            observation,
+            horizon.mean(observation.pv_w),
+            horizon.mean(observation.critical_w) + overhead_w,
+            horizon.mean(observation.flexible_w),
+            horizon.mean(observation.flexible_utility),
+            connected * village.grid_w,
+            floor_wh(observation, ride_through_h)[horizon.last],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A solved horizon: a row per step, and a column per household where there is one."""
+
+    outlook: Outlook
+    discharge_w: Floats
+    charge_w: Floats
+    reserve_w: Floats
+    pv_w: Floats  # counted on
+    flexible_w: Floats  # served
+    critical_w: Floats
+    grid_w: Floats
+    unkept: frozenset[str]  # promises whose rows needed slack in the first step
+    retries: tuple[str, ...] = ()
+
+    @property
+    def battery_w(self) -> Floats:
+        return self.discharge_w - self.charge_w
+
+    @property
+    def injection_w(self) -> Floats:
+        return self.pv_w + self.battery_w - self.flexible_w - self.critical_w
+
+    def loss_w(self, village: Village) -> Floats:
+        """By step: what lines and ports lose if the schedule is followed."""
+        feeder, surplus_w = village.feeder, self.injection_w
+        current_a = surplus_w.T / feeder.voltage_v
+        line_w = (current_a * feeder.rise_v(current_a)[feeder.household_bus]).sum(axis=0)
+        return line_w + (surplus_w - village.injection_w(surplus_w)).sum(axis=1)
+
+    def residual_w(self, hours: Floats) -> float:
+        """The worst breach of the rows that no slack softens, found without asking the solver."""
+        seen, village = self.outlook.observation, self.outlook.observation.village
+        battery_w = self.battery_w
+        stored_wh = seen.stored_wh - np.cumsum(village.drain_w(battery_w) * hours[:, None], axis=0)
+        breaches = (
+            np.abs(self.injection_w.sum(axis=1) + self.grid_w).max() / len(village),
+            -self.grid_w.min(),
+            (battery_w - seen.max_discharge_w).max(),
+            (-battery_w - seen.max_charge_w).max(),
+            (np.minimum(village.empty_wh, seen.stored_wh) - stored_wh).max(),
+            (stored_wh - np.maximum(village.full_wh, seen.stored_wh)).max(),
+        )
+        return float(np.max(breaches))

@@ -1,0 +1,122 @@
+"""Stands between any controller and the plant, so that every interval has a sound command."""
+
+import time
+import traceback
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from controllers.interface import Controller, ExplainedPlan, Observation, Plan
+from controllers.rule import Rule
+from plant.arrays import Floats, clip
+from plant.signals import Command
+from plant.village import Village
+
+ABSURD_W = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """A plan with nothing left to defaults, and the command that carries it out."""
+
+    command: Command
+    reserve_w: Floats
+    pv_w: Floats  # counted on
+    fallback: str = ""  # what stood in for the controller, and why
+    retries: tuple[str, ...] = ()
+    unkept: frozenset[str] = field(default_factory=frozenset)
+    took_ms: float | None = None
+
+    @classmethod
+    def idle(cls, village: Village) -> "Decision":
+        """What devices do before they have heard from any controller: droop around nominal voltage."""
+        ones = np.ones(len(village))
+        return cls(
+            Command(0 * ones, ones / len(village), ones * village.feeder.voltage_v, ones, 0.0),
+            0 * ones,
+            0 * ones,
+        )
+
+
+class Supervisor:
+    """Asks the controller, and asks the rule-based one if it raises or answers nonsense."""
+
+    def __init__(self, controller: Controller, name: str, ride_through_h: float) -> None:
+        self.controller, self.name, self.rule = controller, name, Rule(ride_through_h)
+
+    def decide(self, observation: Observation) -> Decision:
+        started, fallback = time.perf_counter(), ""
+        try:
+            plan = self.controller.plan(observation)
+            arrays = _checked(plan, observation)
+        except (Exception, SystemExit) as error:  # a user's controller may do anything
+            fallback = f"rule in place of {self.name}: {_describe(error)}"
+            plan = self.rule.plan(observation)
+            arrays = _checked(plan, observation)
+        told = plan if isinstance(plan, ExplainedPlan) else ExplainedPlan(0.0)
+        if told.from_last_plan:
+            fallback = f"last plan of {self.name}: {'; '.join(told.retries)}"
+        battery_w, reserve_w, pv_w, allowed = arrays
+        reserve_w, pv_w = np.maximum(reserve_w, 0.0), np.maximum(pv_w, 0.0)
+        command = command_for(observation, battery_w, reserve_w, pv_w, allowed)
+        took_ms = (time.perf_counter() - started) * 1000
+        return Decision(
+            command, reserve_w, pv_w, fallback, () if fallback else told.retries, told.unkept, took_ms
+        )
+
+
+class BadPlan(ValueError):
+    """A controller's answer is not a usable plan."""
+
+
+def _checked(plan: Plan, observation: Observation) -> Floats:
+    """The plan's four fields as the rows of one array."""
+    if not isinstance(plan, Plan):
+        raise BadPlan(f"it returned {type(plan).__name__}, not a feederlab.Plan")
+    count = len(observation.village)
+    fields = {
+        "battery_w": plan.battery_w,
+        "reserve_w": plan.reserve_w,
+        "pv_w": observation.pv_w[0] if plan.pv_w is None else plan.pv_w,
+        "flexible_allowed": plan.flexible_allowed,
+    }
+    rows = np.empty((4, count))
+    for row, (name, given) in zip(rows, fields.items(), strict=True):
+        values = np.asarray(given, dtype=float)
+        if values.shape not in ((), (count,)):
+            raise BadPlan(f"{name} has shape {values.shape}, not one number or ({count},)")
+        row[:] = values
+    if not np.abs(rows).max() < ABSURD_W:
+        name = list(fields)[int(np.argmin((np.abs(rows) < ABSURD_W).all(axis=1)))]
+        raise BadPlan(f"{name} holds NaN, infinity or an absurd value")
+    return rows
+
+
+def _describe(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    ours = Path(frame.filename).parent == Path(__file__).parent
+    place = "" if ours else f" ({Path(frame.filename).name}, line {frame.lineno})"
+    return f"{type(error).__name__}: {str(error)[:300]}{place}"
+
+
+def command_for(
+    seen: Observation, battery_w: Floats, reserve_w: Floats, pv_w: Floats, allowed: Floats
+) -> Command:
+    """Droop shares, and the voltages and grid import that the plan implies with no reserve deployed."""
+    village = seen.village
+    load_w = seen.critical_w[0] + village.port_standby_w + seen.flexible_w[0] * clip(allowed, 0.0, 1.0)
+    surplus_w = pv_w + clip(battery_w, -village.battery_w, village.battery_w) - load_w
+    injection_w = clip(village.injection_w(surplus_w), -village.port_w, village.port_w)
+    share, planned_v, grid_w = np.zeros(len(village)), np.zeros(len(village)), 0.0
+    for section, part in village.parts(seen.cut_lines):
+        homes = section.households
+        if not len(homes):
+            continue
+        weight = reserve_w[homes] if reserve_w[homes].any() else 1.0 * (seen.max_discharge_w[homes] > 0)
+        share[homes] = weight / weight.sum() if weight.any() else 1 / len(homes)
+        bus_v = part.feeder.flow_v(injection_w[homes])
+        planned_v[homes] = bus_v[part.feeder.household_bus]
+        if section.has_busbar and seen.grid_up:
+            grid_w = max(part.feeder.line_loss_w(bus_v) - float(injection_w[homes].sum()), 0.0)
+    return Command(battery_w, share, planned_v, allowed, min(grid_w, village.grid_w))
