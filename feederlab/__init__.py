@@ -1,1 +1,37 @@
-"""A hardware-in-the-loop co-simulation testbed for DC microgrids."""
+"""A hardware-in-the-loop co-simulation testbed for DC microgrids.
+
+The names in `__all__` are the whole public API. Each is imported on first use, which keeps start-up quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from feederlab import _siblings
+
+if TYPE_CHECKING:
+    from controllers.interface import Controller, Observation, Plan
+    from feederlab.api import run
+    from feederlab.errors import InputError
+    from feederlab.results.result import Result
+    from feederlab.scenario.load import load
+    from feederlab.scenario.schema import Scenario
+
+__all__ = ["Controller", "InputError", "Observation", "Plan", "Result", "Scenario", "load", "run"]
+
+_siblings.claim()
+_HOMES = {
+    "InputError": "errors",
+    "Scenario": "scenario.schema",
+    "load": "scenario.load",
+    "Result": "results.result",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'feederlab' has no attribute {name!r}")
+    return getattr(import_module(f"feederlab.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,1 +1,70 @@
 """The command line. Its modules import the heavy parts inside their functions, so `--help` stays quick."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from feederlab.cli import run, scenarios, weather
+from feederlab.cli.common import Exit, errors
+from feederlab.errors import InputError
+
+MAX_PROBLEMS_SHOWN = 50
+
+app = typer.Typer(
+    name="feederlab",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    run.run,
+    weather.weather,
+    scenarios.list_,
+    scenarios.new,
+    scenarios.check,
+    scenarios.schema,
+    scenarios.export,
+):
+    app.command(_command.__name__.rstrip("_"))(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"feederlab {version('feederlab')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """What does a DC microgrid's controller really deliver? Start with: feederlab run village"""
+
+
+def main() -> None:
+    # The matrices are small: threads in the linear algebra only get in each other's way.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="feederlab")
+    except InputError as error:
+        for problem in error.problems[:MAX_PROBLEMS_SHOWN]:
+            errors.print(f"error: {problem}", style="red")
+        if (more := len(error.problems) - MAX_PROBLEMS_SHOWN) > 0:
+            errors.print(f"... and {more} more.", style="red")
+        sys.exit(Exit.BAD_INPUT)
+    except OSError as error:  # a full disk, say
+        errors.print(f"error: {error}. The results so far are kept.", style="red")
+        sys.exit(Exit.CUT_SHORT)
+    except SystemExit as ending:
+        # Typer answers Ctrl-C with 130.
+        sys.exit(Exit.CUT_SHORT if ending.code == 128 + signal.SIGINT else ending.code)

@@ -1,0 +1,3 @@
+from feederlab.cli import main
+
+main()

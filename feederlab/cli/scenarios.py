@@ -1,0 +1,116 @@
+"""The commands that deal with scenario files."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from feederlab.cli.common import (
+    ControllerOption,
+    ScenarioArgument,
+    SetOption,
+    WeatherOption,
+    console,
+    load_scenario,
+    note,
+)
+from feederlab.errors import bad_input
+
+if TYPE_CHECKING:
+    from feederlab.scenario.schema import Scenario
+
+
+def list_() -> None:
+    """List the bundled scenarios."""
+    from feederlab.scenario.library import bundled
+    from feederlab.scenario.yamlfile import Document
+
+    for name, path in bundled().items():
+        console.print(f"{name:<16} {Document(path.read_text(encoding='utf-8'), name).value['description']}")
+
+
+def new(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")] = Path("scenario.yaml"),
+    like: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The bundled scenario to start from.")
+    ] = "village",
+) -> None:
+    """Write a commented scenario file to edit."""
+    from feederlab.errors import suggest
+    from feederlab.scenario.library import bundled
+
+    if like not in bundled():
+        raise bad_input(f"--from {like}", "there is no such bundled scenario", suggest(like, bundled()))
+    file = file if file.suffix else file.with_name(f"{file.name or 'scenario'}.yaml")
+    _write_new(file, bundled()[like].read_text(encoding="utf-8"))
+    console.print(f"Wrote {file}. Edit it, then: feederlab run {file}")
+
+
+def check(
+    scenario: ScenarioArgument,
+    weather: WeatherOption = None,
+    controller: ControllerOption = None,
+    assignments: SetOption = None,
+) -> None:
+    """Validate a scenario and the files that it names, without running it."""
+    loaded = load_scenario(scenario, weather, assignments)
+    if controller or not _passes_quickly(loaded):
+        from feederlab.sim.setup import prepare
+
+        for text in prepare(loaded, controller).notes:
+            note(text)
+    console.print(f"{scenario} is valid.")
+
+
+def _passes_quickly(scenario: "Scenario") -> bool:
+    """The whole check for a scenario that needs no sun to judge it, without the second that pvlib takes to load."""
+    import numpy as np
+
+    from feederlab.scenario.checks import input_files
+    from feederlab.sim.clock import SYNTHETIC_START, Clock, synthetic_site
+    from feederlab.sim.equipment import build_equipment, build_timetable
+    from feederlab.sim.limits import ride_through_hours
+    from feederlab.sim.timeline import build_timeline
+
+    if scenario.weather.file or input_files(scenario):
+        return False
+    equipment = build_equipment(scenario)
+    held_h = ride_through_hours(equipment.village, build_timetable(scenario, equipment), np.zeros(96))
+    clock = Clock.of(scenario, scenario.start or SYNTHETIC_START, synthetic_site(scenario)["timezone"])
+    _, notes = build_timeline(scenario, clock, equipment.village, scenario.days)
+    return not notes and held_h >= scenario.controller.ride_through_h
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for an editor."""
+    from feederlab.scenario.schema import Scenario
+
+    print(json.dumps(Scenario.model_json_schema(), indent=1))
+
+
+def export(
+    scenario: ScenarioArgument,
+    file: Annotated[Path, typer.Argument(metavar="FILE.json", help="The file to write.")],
+    assignments: SetOption = None,
+) -> None:
+    """Write a scenario's feeder as pandapower JSON."""
+    loaded = load_scenario(scenario, None, assignments)
+    import pandapower
+
+    from feederlab.sim.equipment import build_equipment, with_files_read
+    from plant.audit import to_pandapower
+
+    village = build_equipment(with_files_read(loaded)).village
+    _write_new(
+        file, pandapower.to_json(to_pandapower(village.feeder, village.households, loaded.feeder.ohm_per_km))
+    )
+    console.print(f"Wrote {file}.")
+
+
+def _write_new(file: Path, text: str) -> None:
+    try:
+        with file.open("x", encoding="utf-8") as opened:
+            opened.write(text)
+    except OSError as error:
+        raise bad_input(file, f"it cannot be written ({error.strerror})", "Choose another name.") from None

@@ -1,0 +1,1 @@
+"""Result folders: written as a run goes, and read back."""

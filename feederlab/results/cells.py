@@ -1,0 +1,58 @@
+"""CSV cells that keep a user's text as text, also in a spreadsheet."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+_GUARDED = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+def text_cell(text: str) -> str:
+    if text.startswith(_GUARDED) or text.lstrip().startswith(_GUARDED):
+        text = f"'{text}"
+    # Semicolons and tabs too: they split cells in some spreadsheets' settings.
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',";\t\r\n') else text
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, str):
+        return text_cell(value)
+    if value is None or value != value:
+        return ""
+    return value.isoformat() if hasattr(value, "isoformat") else f"{round(float(value), 6) + 0.0:.12g}"
+
+
+def line(values: Iterable[Any]) -> str:
+    return ",".join(map(cell, values)) + "\n"
+
+
+def write_table(path: Path, frame: "pd.DataFrame") -> None:
+    rows = [frame.columns, *frame.itertuples(index=False)]
+    path.write_text("".join(map(line, rows)), encoding="utf-8", newline="")
+
+
+def read_table(
+    path: Path, text: Sequence[str] = (), times: Sequence[str] = (), zone: str = "UTC"
+) -> "pd.DataFrame":
+    """A table as it was written. A last line that a kill cut short is left out."""
+    import io
+
+    import pandas as pd
+
+    data = path.read_bytes()
+    source = path if data.endswith(b"\n") else io.BytesIO(data[: data.rfind(b"\n") + 1])
+    del data
+    frame = pd.read_csv(
+        source, dtype=dict.fromkeys([*text, *times], "category"), keep_default_na=False, na_values=[""]
+    )
+    for name in frame.columns.intersection(list(text)):
+        words = [word.removeprefix("'") for word in frame[name].cat.categories]
+        frame[name] = pd.Index([*words, ""], dtype=object)[frame[name].cat.codes]
+    for name in frame.columns.intersection(list(times)):
+        moments = pd.to_datetime(frame[name].cat.categories, utc=True, format="ISO8601").tz_convert(zone)
+        frame[name] = moments[frame[name].cat.codes]
+    return frame

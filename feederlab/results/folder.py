@@ -1,0 +1,72 @@
+"""Choosing where results go, without ever overwriting an earlier one unasked."""
+
+import datetime as dt
+import itertools
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+from typing import Any
+
+from feederlab.errors import bad_input
+
+DEFAULT_ROOT = Path("results")
+# What the commands write. A folder that holds none of these is free to use, and only these are ever replaced.
+OWN_FILES = (
+    *("summary.json", "intervals.csv", "households.csv", "violations.csv", "events.csv", "report.html"),
+    *("messages.jsonl", "compare.csv", "drill.csv", "drill_households.csv", "sweep.csv", "paper.json"),
+    "scenario.yaml",
+)
+RUNS = "runs"  # a study's folder for the results of its single runs
+
+
+def claim_folder(out: str | os.PathLike | None, name: str, overwrite: bool = False) -> Path:
+    """`out`, or else a new folder under results/ that is named after `name` and the time."""
+    try:
+        return _new_folder(name) if out is None else _chosen_folder(Path(out).expanduser(), overwrite)
+    except OSError as error:
+        fault = f"results cannot be written there ({error.strerror})"
+        raise bad_input(out or DEFAULT_ROOT, fault, "Choose another folder with --out.") from None
+
+
+def _new_folder(name: str) -> Path:
+    stem = f"{safe_name(name)}-{dt.datetime.now():%Y%m%d-%H%M%S}"
+    DEFAULT_ROOT.mkdir(exist_ok=True)
+    for number in itertools.count(1):
+        folder = DEFAULT_ROOT / (stem if number == 1 else f"{stem}-{number}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def _chosen_folder(folder: Path, overwrite: bool) -> Path:
+    earlier = [folder / name for name in OWN_FILES if (folder / name).exists()]
+    if earlier and not overwrite:
+        fault = f"it already holds a result ({earlier[0].name})"
+        raise bad_input(folder, fault, "Choose another folder, or add --overwrite to replace it.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path in earlier:
+        path.unlink()
+    if earlier:
+        for summary in folder.glob(f"{RUNS}/*/summary.json"):
+            shutil.rmtree(summary.parent)
+    if not os.access(folder, os.W_OK):
+        raise PermissionError(13, "Permission denied")
+    return folder
+
+
+def safe_name(name: str) -> str:
+    return re.sub(r"[^\w-]+", "_", name).strip("_-")[:60] or "run"
+
+
+def write_json(path: Path, value: Any) -> None:
+    """In one move, so that a kill leaves either the old file or the new one."""
+    draft = path.with_name(f".{path.name}.tmp")
+    draft.write_text(
+        json.dumps(value, indent=2, allow_nan=False, ensure_ascii=False) + "\n", encoding="utf-8"
+    )
+    draft.replace(path)

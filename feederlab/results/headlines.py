@@ -1,0 +1,67 @@
+"""A run's summary in words, for the terminal and the report."""
+
+from typing import Any
+
+
+def percent(fraction: float | None) -> str:
+    """Rounded down, so that a miss never reads as the promise."""
+    return "none scored" if fraction is None else f"{int(fraction * 1000 + 1e-9) / 10:.1f} %"
+
+
+def subject(summary: dict[str, Any]) -> str:
+    weather = summary["weather"]
+    source = "synthetic weather" if weather["synthetic"] else f"weather from {weather['source']}"
+    days = f"{summary['days']} day{'s' * (summary['days'] != 1)}"
+    return f"{days} from {summary['start']}, {summary['households']} households, {source}"
+
+
+def headlines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """(label, text), the verdict first."""
+    reliability, service, control = summary["reliability"], summary["service"], summary["controller"]
+    delivered = f"{percent(reliability['delivered_daylight'])} in daylight"
+    if reliability["daylight_ci"]:
+        low, high = map(percent, reliability["daylight_ci"])
+        delivered += f" (95 % confidence: {low.removesuffix(' %')} to {high})"
+    worst = reliability["worst_family"]
+    unserved = f"{service['critical_unserved_wh']:.1f} Wh critical, {service['flexible_unserved_wh']:.1f} Wh flexible"
+    lines = [
+        (
+            "Verdict",
+            f"promise {reliability['verdict']}" if reliability["intervals"] else reliability["verdict"],
+        ),
+        ("Promised", f"{reliability['target'] * 100:g} % by {control['name']}"),
+        ("Delivered", f"{delivered}, {percent(reliability['delivered'])} day and night"),
+        (
+            "Worst constraint",
+            f"{worst}, in {summary['violations'][worst]} of {reliability['intervals']} intervals"
+            if worst
+            else "none violated",
+        ),
+        ("Not served", f"{unserved}, with {service['outage_h']:g} h of outage"),
+        ("Cost", f"{summary['cost']['total']:.2f} in all, {summary['cost']['per_day'] or 0:.2f} a day"),
+    ]
+    caveats = {
+        "decisions made by a fallback": control["fallbacks"],
+        "plans that said they could not keep a promise": control["unkept_promises"],
+        "intervals with a clipped command": service["clipped_intervals"],
+        "intervals with a stale kit": service["stale_intervals"],
+        "intervals left out for gaps in the weather": summary["weather"]["filled_intervals"],
+    }
+    if any(caveats.values()):
+        lines.append(("Also", "; ".join(f"{what}: {count}" for what, count in caveats.items() if count)))
+    if not summary["complete"]:
+        lines.append(
+            ("Incomplete", f"{summary['cut_short'] or 'not finished'} after {summary['intervals']} intervals")
+        )
+    return lines + expectation_lines(summary)
+
+
+def expectation_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    lines = []
+    for outcome in summary.get("expect", []):
+        wanted = ", ".join(
+            f"{bound} {outcome[bound]}" for bound in ("min", "max", "equals") if bound in outcome
+        )
+        value = f"{outcome['value']:.6g}" if isinstance(outcome["value"], float) else outcome["value"]
+        lines.append(("Passed" if outcome["passed"] else "FAILED", f"{outcome['key']} is {value} ({wanted})"))
+    return lines

@@ -1,0 +1,91 @@
+"""A result folder, opened."""
+
+import json
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from feederlab.errors import bad_input
+from feederlab.results.cells import read_table
+from feederlab.scenario.yamlfile import Document
+from feederlab.scoring.expect import lookup
+from feederlab.scoring.keys import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """The files of one run. Tables are pandas frames, read when first asked for.
+
+    `result["reliability.delivered_daylight"]` looks a dotted key up in the summary.
+    """
+
+    def __init__(self, folder: str | os.PathLike) -> None:
+        self.folder = Path(folder)
+        self.summary = read_summary(self.folder)
+
+    def __getitem__(self, key: str) -> Any:
+        value = lookup(self.summary, key)
+        section, _, last = key.rpartition(".")
+        if value is None and last not in ((lookup(self.summary, section) if section else self.summary) or ()):
+            raise KeyError(key)
+        return value
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.summary.get('name')!r} in {self.folder}>"
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """scenario.yaml as plain data, readable even when the input files that it names are gone."""
+        path = self._file("scenario.yaml")
+        return Document(path.read_text(encoding="utf-8"), str(path)).value
+
+    @cached_property
+    def intervals(self) -> "pd.DataFrame":
+        return self._table("intervals.csv")
+
+    @cached_property
+    def households(self) -> "pd.DataFrame":
+        return self._table("households.csv")
+
+    @cached_property
+    def violations(self) -> "pd.DataFrame":
+        return self._table("violations.csv")
+
+    @cached_property
+    def events(self) -> "pd.DataFrame":
+        return self._table("events.csv")
+
+    def _file(self, name: str) -> Path:
+        if not (self.folder / name).is_file():
+            raise bad_input(self.folder, f"{name} is missing", "Restore it, or run the scenario again.")
+        return self.folder / name
+
+    def _table(self, name: str) -> "pd.DataFrame":
+        path, zone = self._file(name), self.settings["site"]["timezone"]
+        try:
+            return read_table(path, ("household", "family", "kind", "detail"), ("time", "start"), zone)
+        except ValueError as error:
+            raise bad_input(
+                path, f"it is damaged ({error})", "Restore it, or run the scenario again."
+            ) from None
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8-sig"))
+        version = int(summary["format_version"])
+    except OSError:
+        raise bad_input(folder, "it holds no summary.json", "Name a folder that feederlab wrote.") from None
+    except (ValueError, KeyError, TypeError):
+        raise bad_input(
+            path, "it is not a feederlab summary", "Restore it, or run the scenario again."
+        ) from None
+    if version > FORMAT_VERSION:
+        raise bad_input(
+            path, f"it has format {version}, and this release reads {FORMAT_VERSION}", "Upgrade feederlab."
+        )
+    return summary

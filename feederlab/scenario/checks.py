@@ -1,0 +1,89 @@
+"""Faults that show only when one section of a scenario is held against another."""
+
+from collections import Counter
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+
+from feederlab.errors import suggest
+from feederlab.scenario.controllers import BUILT_IN, CUSTOM, installed
+from feederlab.scenario.equipment import FeederLayout
+from feederlab.scenario.explain import Finding
+from feederlab.scenario.schema import Scenario
+from feederlab.scenario.values import PVLIB_PREFIX
+from feederlab.scoring.keys import is_summary_key, suggest_summary_key
+
+
+def cross_check(scenario: Scenario, whole: bool) -> Iterator[Finding]:
+    """`whole` is false once faulty values have been taken out, when a missing name proves nothing."""
+    for key in scenario.expect:
+        if not is_summary_key(key):
+            yield ("expect", key), "summary.json has no such key", suggest_summary_key(key)
+    name = scenario.controller.name
+    if ".py" in name:
+        yield (
+            ("controller", "name"),
+            "a scenario is data and runs no code",
+            f"Pass --controller {name} instead.",
+        )
+    elif name not in (*BUILT_IN, CUSTOM) and name not in installed():
+        yield (
+            ("controller", "name"),
+            f"there is no controller {name!r}",
+            suggest(name, [*BUILT_IN, *installed()]),
+        )
+    if scenario.controller.solver == "ecos" and not find_spec("ecos"):
+        yield ("controller", "solver"), "ECOS is not installed", "Use clarabel, or run `pip install ecos`."
+    if (scenario.site.latitude is None) != (scenario.site.longitude is None) and whole:
+        yield ("site",), "it has only one of latitude and longitude", "Give both."
+    feeder = scenario.feeder
+    if isinstance(feeder.households, str) or isinstance(feeder.lines, str) or feeder.pandapower:
+        return  # checked again once the files are read
+    ids = household_ids(feeder)
+    for name, count in Counter(ids).items():
+        if count > 1 or name == "busbar":
+            number = len(ids) - 1 - ids[::-1].index(name)
+            yield (
+                ("feeder", "households", number),
+                f"the id {name!r} is taken",
+                "Give each household its own.",
+            )
+    if whole or "households" in feeder.model_fields_set:
+        yield from _unknown_names(scenario, ids)
+
+
+def household_ids(feeder: FeederLayout) -> list[str]:
+    if isinstance(feeder.households, int):
+        return [f"h{number + 1}" for number in range(feeder.households)]
+    assert not isinstance(feeder.households, str)
+    return [household.id or f"h{number + 1}" for number, household in enumerate(feeder.households)]
+
+
+def input_files(scenario: Scenario) -> list[Path]:
+    feeder, profiles = scenario.feeder, scenario.loads.profiles
+    named = [
+        *scenario.weather.file,
+        scenario.weather.forecast,
+        feeder.households,
+        feeder.lines,
+        feeder.pandapower,
+    ]
+    named += [profiles.file if profiles else None, *(outage.file for outage in scenario.outages)]
+    return [Path(name) for name in named if isinstance(name, str) and not name.startswith(PVLIB_PREFIX)]
+
+
+def _unknown_names(scenario: Scenario, ids: list[str]) -> Iterator[Finding]:
+    assert not isinstance(scenario.feeder.lines, str)
+    poles = [end for line in scenario.feeder.lines for end in (line.start, line.end) if end != "busbar"]
+    for number, event in enumerate(scenario.events):
+        known = dict.fromkeys(ids + poles if event.kind == "line_cut" else ids)
+        for name in event.households:
+            if name not in known:
+                yield (
+                    ("events", number, "households"),
+                    f"there is no household {name!r}",
+                    suggest(name, known),
+                )
+    for name in scenario.bench.devices:
+        if name not in ids:
+            yield ("bench", "devices", name), f"there is no household {name!r}", suggest(name, ids)

@@ -1,0 +1,188 @@
+"""From a file, a bundled name and changes to a checked scenario, with every problem reported together."""
+
+import copy
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from feederlab.errors import InputError, Problem, bad_input, suggest
+from feederlab.inputs.text import read_text
+from feederlab.scenario import library
+from feederlab.scenario.checks import cross_check
+from feederlab.scenario.explain import explain
+from feederlab.scenario.schema import Scenario
+from feederlab.scenario.values import CommandLineText, Settings
+from feederlab.scenario.yamlfile import MAX_BYTES, Document, KeyPath, dump
+
+
+def load(source: str | os.PathLike | None = None, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Read a scenario file or a bundled one such as "village"; with no source, the defaults.
+
+    `changes` maps dotted keys to new values, as `--set` does. Raises `InputError`.
+    """
+    if source is None:
+        return _validate({}, changes or {}, None, Path.cwd())
+    path = locate(source)
+    document = Document(read_text(path, MAX_BYTES), str(source))
+    data = {} if document.value is None else document.value
+    if not isinstance(data, dict):
+        raise bad_input(
+            source, "it is not a set of keys and values", "Start from the file that `feederlab new` writes."
+        )
+    if isinstance(data.get("version"), int) and data["version"] > 1:
+        raise bad_input(
+            source, f"it has version {data['version']}, and this release reads 1", "Upgrade feederlab."
+        )
+    return _validate({"name": path.stem[:200], **data}, changes or {}, document, path.resolve().parent)
+
+
+def change(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    return _validate(scenario.model_dump(mode="json"), changes, None, Path.cwd())
+
+
+def to_yaml(scenario: Scenario) -> str:
+    """The scenario with every default written out; only what is unset is left away."""
+    return dump(scenario.model_dump(mode="json", exclude_none=True))
+
+
+def locate(source: str | os.PathLike) -> Path:
+    bundled = library.bundled()
+    path = Path(source).expanduser()
+    if os.path.isfile(path):  # noqa: PTH113 - unlike Path's, it does not raise on a name that is too long
+        return path
+    if str(source) in bundled:
+        return bundled[str(source)]
+    raise bad_input(
+        source, "there is no such scenario file or bundled scenario", suggest(str(source), bundled)
+    )
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE pairs from the command line; each value is YAML."""
+    changes, problems = {}, []
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        try:
+            if not equals or not key.strip():
+                raise bad_input(
+                    f"--set {assignment}", "it is not KEY=VALUE", "Write, for example, --set days=30."
+                )
+            document = Document(text, f"--set {key}", CommandLineText)
+            changes[key.strip()] = document.value
+            problems += document.problems
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return changes
+
+
+def _validate(data: dict, changes: Mapping[str, Any], document: Document | None, folder: Path) -> Scenario:
+    problems = list(document.problems) if document else []
+    changed = []
+    for key, value in changes.items():
+        try:
+            path = _key_path(key)
+            data = _assigned(data, path, _from_outside(value))
+            changed.append(path)
+        except LookupError as error:
+            problems.append(
+                Problem(f"--set {key}", error.args[0], "Set the whole list, or an item that exists.")
+            )
+    place = _placer(document, changed)
+    # What is wrong is taken out and the rest is checked again, so that one error does not hide another.
+    scenario, data = None, _unshared(data)
+    while scenario is None:
+        try:
+            scenario = Scenario.model_validate(data, context={"folder": folder})
+        except ValidationError as failure:
+            found = [explain(error) for error in failure.errors()]
+            problems += [Problem(place(path), fault, remedy) for path, fault, remedy in found]
+            if not _prune(data, [path for path, _, _ in found]):
+                break
+    if scenario is not None:
+        problems += [
+            Problem(place(path), fault, remedy) for path, fault, remedy in cross_check(scenario, not problems)
+        ]
+    if problems or scenario is None:
+        raise InputError(*dict.fromkeys(problems))
+    return scenario
+
+
+def _key_path(key: str) -> KeyPath:
+    parts = key.replace("[", ".").replace("]", "").split(".")
+    if parts[0] == "expect" and len(parts) > 2:  # its keys hold dots themselves
+        bound = parts[-1:] if parts[-1] in ("min", "max", "equals") else []
+        return ("expect", ".".join(parts[1 : len(parts) - len(bound)]), *bound)
+    return tuple(parts)
+
+
+def _from_outside(value: Any) -> Any:
+    if isinstance(value, Settings):
+        return value.model_dump(mode="json")
+    if isinstance(value, Mapping):
+        return {key: _from_outside(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_from_outside(item) for item in value]
+    if isinstance(value, str | os.PathLike):
+        return CommandLineText(value)
+    return value.tolist() if hasattr(value, "tolist") else value  # numpy's numbers
+
+
+def _assigned(node: Any, path: KeyPath, value: Any) -> Any:
+    if not path:
+        return value
+    if not isinstance(node, list):
+        section = node if isinstance(node, dict) else {}
+        if str(path[0]).isdigit() and not isinstance(node, dict):
+            raise LookupError(f"there is no list with an item {path[0]}")
+        return {**section, path[0]: _assigned(section.get(path[0]), path[1:], value)}
+    if not str(path[0]).isdigit() or int(path[0]) >= len(node):
+        raise LookupError(f"{path[0]!r} is not an item of a list of {len(node)}, counted from 0")
+    items = copy.copy(node)
+    items[int(path[0])] = _assigned(node[int(path[0])], path[1:], value)
+    return items
+
+
+def _unshared(node: Any) -> Any:
+    """A copy in which aliases are separate objects again."""
+    if isinstance(node, dict):
+        return {key: _unshared(item) for key, item in node.items()}
+    return [_unshared(item) for item in node] if isinstance(node, list) else node
+
+
+def _prune(data: dict, paths: list[KeyPath]) -> bool:
+    """Remove the values at `paths`; a fault inside a list takes the list, whose numbering must not shift."""
+    pruned = False
+    for path in paths:
+        holder, node, key = None, data, None
+        for part in path:
+            if (
+                not isinstance(node, dict)
+                or part not in node
+                or (path[0] == "expect" and holder is data["expect"])
+            ):
+                break
+            holder, node, key = node, node[part], part
+        if holder is not None:
+            del holder[key]
+            pruned = True
+    return pruned
+
+
+def _placer(document: Document | None, changed: list[KeyPath]) -> Callable[[KeyPath], str]:
+    def place(path: KeyPath) -> str:
+        words = tuple(map(str, path))
+        key = ".".join(words)
+        if any(words[: len(other)] == other[: len(words)] for other in changed):
+            return f"--set {key}"
+        if document is None:
+            return key
+        known = (path[:length] for length in range(len(path), 0, -1) if path[:length] in document.lines)
+        line = next((f", line {document.lines[prefix]}" for prefix in known), "")
+        return f"{document.name}{line}, {key}"
+
+    return place

@@ -1,0 +1,34 @@
+"""A scenario's `expect` section, held against a summary."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from feederlab.scenario.schema import Expectation
+
+
+def lookup(summary: Any, key: str) -> Any:
+    """The value at a dotted key, with list items by number; None if there is none."""
+    for part in key.split("."):
+        if isinstance(summary, list):
+            summary = dict(zip(map(str, range(len(summary))), summary, strict=True))
+        summary = summary.get(part) if isinstance(summary, dict) else None
+    return summary
+
+
+def check_expectations(expect: Mapping[str, Expectation], summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """A figure that is missing fails. A confidence interval has to lie inside the bounds as a whole."""
+    outcomes = []
+    for key, wanted in expect.items():
+        value = lookup(summary, key)
+        passed = value is not None and wanted.equals in (None, value)
+        if wanted.min is not None or wanted.max is not None:
+            low = -float("inf") if wanted.min is None else wanted.min
+            high = float("inf") if wanted.max is None else wanted.max
+            numbers = value if isinstance(value, list) else [value]
+            passed = passed and all(
+                isinstance(number, int | float) and low <= number <= high for number in numbers
+            )
+        outcomes.append(
+            {"key": key, **wanted.model_dump(exclude_none=True), "value": value, "passed": passed}
+        )
+    return outcomes

@@ -1,0 +1,95 @@
+"""One control interval, judged. The scorer reads plans and plant measurements, and nothing else."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.prices import Prices
+from feederlab.scoring.cost import cost_terms
+from feederlab.scoring.families import Violation, violations
+from feederlab.scoring.means import Means
+from feederlab.sim.interval import Interval
+from plant.arrays import Floats
+from plant.signals import Batteries
+from plant.village import Village
+
+INTERVAL_COLUMNS = (
+    *("daylight", "weather_filled", "grid_up", "pv_planned_w", "pv_available_w", "reserve_w", "pv_w"),
+    *("battery_w", "grid_w", "load_w", "loss_w", "stored_wh", "v_min_pu", "v_max_pu"),
+    *("critical_unserved_w", "flexible_unserved_w", "ok", "converter_loss_w", "interface_error_w"),
+    *("unscheduled_import_w", "cost", "fallback", "clipped", "stale"),
+)
+HOUSEHOLD_COLUMNS = (
+    *("battery_w", "soc", "v_pu", "setpoint_w", "reserve_w", "asked_w", "pv_available_w", "pv_w"),
+    *("critical_w", "flexible_w", "critical_unserved_w", "flexible_unserved_w", "stale"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    interval: Interval
+    means: Means
+    row: dict[str, float]  # INTERVAL_COLUMNS
+    households: Floats  # a row for each of HOUSEHOLD_COLUMNS
+    violations: list[Violation]
+    cost_terms: Floats
+
+
+class Scorer:
+    def __init__(self, village: Village, prices: Prices, step_s: float, batteries: Batteries) -> None:
+        self.village, self.prices, self.step_h = village, prices, step_s / 3600
+        self._batteries = batteries  # as the last interval left them
+
+    def score(self, interval: Interval) -> Score:
+        village, steps = self.village, interval.steps
+        means = Means(steps)
+        found: list[Violation] = []
+        cost, planned_w = np.zeros(5), np.zeros((3, len(village)))
+        unscheduled_w = 0.0
+        ends = [start for start, _ in interval.decisions[1:]] + [len(steps)]
+        for (start, decision), end in zip(interval.decisions, ends, strict=True):
+            # After a re-plan, each part of the interval answers to the plan then in force.
+            part = means if len(ends) == 1 else Means(steps[start:end])
+            before = steps[start - 1].batteries if start else self._batteries
+            hours, weight = (end - start) * self.step_h, (end - start) / len(steps)
+            found += violations(village, decision, before, part, hours)
+            cost += cost_terms(self.prices, decision.reserve_w, interval.utility, part, hours)
+            planned_w += weight * np.array([decision.pv_w, decision.reserve_w, decision.command.battery_w])
+            for flows, count in part.runs:
+                unscheduled_w += (
+                    max(flows.grid_w - flows.grid_loss_w - decision.command.grid_w, 0) * count / len(steps)
+                )
+        self._batteries = steps[-1].batteries
+
+        total, nominal_v = means.total, village.feeder.voltage_v
+        stale = means.weights @ np.array([flows.stale for flows, _ in means.runs])
+        converter_w = total["converter_loss_w"] + total["grid_loss_w"]
+        pv_planned_w, reserve_w, _ = np.add.reduce(planned_w, axis=1).tolist()
+        row = total | {
+            "daylight": interval.sky.daylight,
+            "weather_filled": interval.sky.filled,
+            "grid_up": sum(step.faults.grid_up for step in steps) / len(steps),
+            "pv_planned_w": pv_planned_w,
+            "reserve_w": reserve_w,
+            "load_w": total["critical_w"] + total["flexible_w"] + converter_w,
+            "loss_w": total["line_loss_w"],
+            "stored_wh": float(self._batteries.stored_wh.sum()),
+            "v_min_pu": min([*means.lowest_v.tolist(), *means.busbar_v]) / nominal_v,
+            "v_max_pu": max([*means.highest_v.tolist(), *means.busbar_v]) / nominal_v,
+            "ok": not found,
+            "converter_loss_w": converter_w,
+            "unscheduled_import_w": unscheduled_w,
+            "cost": sum(cost.tolist()),
+            "fallback": any(decision.fallback for _, decision in interval.decisions),
+            "clipped": any(flows.clipped for flows, _ in means.runs),
+            "stale": bool(stale.any()),
+        }
+        home = means.home | {
+            "soc": village.soc(self._batteries.stored_wh),
+            "v_pu": means.home["household_v"] / nominal_v,
+            "setpoint_w": planned_w[2],
+            "reserve_w": planned_w[1],
+            "stale": stale > 0,
+        }
+        households = np.array([home[name] for name in HOUSEHOLD_COLUMNS])
+        return Score(interval, means, {name: row[name] for name in INTERVAL_COLUMNS}, households, found, cost)

@@ -1,0 +1,146 @@
+"""Running totals of a run, and the summary that is made of them."""
+
+from array import array
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from feederlab.scoring.cost import TERMS
+from feederlab.scoring.keys import FAMILIES
+from feederlab.scoring.means import dark
+from feederlab.scoring.reliability import judge
+from feederlab.scoring.scorer import INTERVAL_COLUMNS, Score
+from feederlab.sim.setup import Setup
+from plant.signals import Measurement
+
+AUDITED_STEPS = 8  # spread over the run, and as many again of its islanded steps
+
+
+class Tally:
+    def __init__(self, setup: Setup) -> None:
+        self.setup, count = setup, len(setup.village)
+        self.intervals = 0
+        self._sums = np.zeros(len(INTERVAL_COLUMNS))
+        self._cost = np.zeros(len(TERMS))
+        self._by_day = np.zeros((setup.clock.intervals // setup.clock.per_day + 1, 4))
+        self._violated: Counter[str] = Counter()
+        self._control: Counter[str] = Counter()
+        self._decision_ms = array("d")
+        self._unserved_w = np.zeros((2, count))
+        self._dark, self._dark_steps, self._interruptions = np.zeros(count, dtype=bool), 0, 0
+        self._v_pu = [np.inf, -np.inf]
+        self._imbalance_w = 0.0
+        self._stored_wh = self._start_wh = float(setup.soc_start @ setup.village.battery_wh)
+        self._regular: list[Measurement] = []
+        self._islanded: list[Measurement] = []
+        self._islanded_intervals = 0
+
+    def add(self, score: Score) -> None:
+        row, home = score.row, score.means.home
+        self._sums += list(row.values())
+        self._cost += score.cost_terms
+        if not row["weather_filled"]:
+            counts = (1, row["ok"], row["daylight"], row["daylight"] and row["ok"])
+            self._by_day[self.intervals // self.setup.clock.per_day] += counts
+            self._violated.update({violation.family for violation in score.violations})
+        for _, decision in score.interval.decisions:
+            self._control["fallbacks"] += bool(decision.fallback)
+            self._control["solver_retries"] += len(decision.retries)
+            self._control["unkept_promises"] += bool(decision.unkept)
+            if decision.took_ms is not None:
+                self._decision_ms.append(decision.took_ms)
+        if (
+            row["critical_unserved_w"]
+            or row["flexible_unserved_w"]
+            or not row["v_min_pu"]
+            or self._dark.any()
+        ):
+            self._unserved_w += (home["critical_unserved_w"], home["flexible_unserved_w"])
+            for flows, count in score.means.runs:
+                now = dark(flows)
+                self._interruptions += int((now & ~self._dark).sum())
+                self._dark, self._dark_steps = now, self._dark_steps + count * int(now.sum())
+        self._v_pu = [min(self._v_pu[0], row["v_min_pu"]), max(self._v_pu[1], row["v_max_pu"])]
+        supplied_w = row["pv_w"] + row["battery_w"] + row["grid_w"] + row["interface_error_w"]
+        self._imbalance_w = max(self._imbalance_w, abs(supplied_w - row["load_w"] - row["loss_w"]))
+        self._stored_wh = row["stored_wh"]
+        self._sample(score.interval.steps[-1])
+        self.intervals += 1
+
+    def _sample(self, step: Measurement) -> None:
+        # An odd stride keeps the sample from landing on the same time of day.
+        if self.intervals % (self.setup.clock.intervals // AUDITED_STEPS | 1) == 0:
+            self._regular.append(step)
+        elif not step.faults.grid_up or step.faults.lines:
+            self._islanded_intervals += 1
+            if self._islanded_intervals.bit_count() == 1:
+                self._islanded = [*self._islanded[1 - AUDITED_STEPS :], step]
+
+    @property
+    def sample(self) -> list[Measurement]:
+        """The steps for pandapower to solve again."""
+        return self._regular + self._islanded
+
+    def sections(self, complete: bool) -> dict[str, Any]:
+        """The measured parts of summary.json."""
+        setup, hours = self.setup, self.setup.clock.control_s / 3600
+        sums = dict(zip(INTERVAL_COLUMNS, self._sums.tolist(), strict=True))
+        reliability = judge(
+            setup.scenario.controller.reliability, self._by_day, setup.scenario.seed, complete
+        )
+        worst = max(FAMILIES, key=self._violated.__getitem__)
+        powers = (
+            "pv_available_w",
+            "pv_planned_w",
+            "pv_w",
+            "grid_w",
+            "unscheduled_import_w",
+            "load_w",
+            "loss_w",
+        )
+        energy = {f"{name}h": sums[name] * hours for name in powers}
+        return {
+            "intervals": self.intervals,
+            "weather": {"filled_intervals": round(sums["weather_filled"])},
+            "reliability": reliability | {"worst_family": worst if self._violated else None},
+            "violations": {family: self._violated[family] for family in FAMILIES},
+            "cost": self._costs(energy["grid_wh"], self.intervals * hours / 24),
+            "energy": energy | {"pv_counted_on": _ratio(sums["pv_planned_w"], sums["pv_available_w"])},
+            "service": self._service(sums, hours),
+            "controller": {
+                "decisions": len(self._decision_ms),
+                **{name: self._control[name] for name in ("fallbacks", "solver_retries", "unkept_promises")},
+                "decision_ms_median": float(np.median(self._decision_ms)) if self._decision_ms else None,
+                "decision_ms_max": max(self._decision_ms, default=None),
+            },
+            "audit": {"max_balance_error_w": self._imbalance_w},
+        }
+
+    def _costs(self, grid_wh: float, days: float) -> dict[str, Any]:
+        terms = dict(zip(TERMS, self._cost.tolist(), strict=True))
+        # A controller that ends with emptier batteries has borrowed that energy.
+        terms["stored_energy"] = (self._start_wh - self._stored_wh) * (_ratio(terms["grid"], grid_wh) or 0.0)
+        total = sum(terms.values())
+        return {"total": total, "per_day": _ratio(total, days), **terms}
+
+    def _service(self, sums: dict[str, float], hours: float) -> dict[str, Any]:
+        village, unserved_wh = self.setup.village, np.round(self._unserved_w * hours, 6)
+        worst = int(np.lexsort(unserved_wh[::-1])[-1])  # by critical energy first
+        return {
+            "critical_unserved_wh": round(sums["critical_unserved_w"] * hours, 6) + 0.0,
+            "flexible_unserved_wh": round(sums["flexible_unserved_w"] * hours, 6) + 0.0,
+            "outage_h": round((self.intervals - sums["grid_up"]) * hours, 6),
+            "saidi_h": self._dark_steps * self.setup.clock.plant_s / 3600 / len(village),
+            "saifi": self._interruptions / len(village),
+            "worst_household": village.households[worst] if unserved_wh.any() else None,
+            "worst_household_unserved_wh": float(unserved_wh[:, worst].sum()),
+            "v_min_pu": self._v_pu[0] if self.intervals else None,
+            "v_max_pu": self._v_pu[1] if self.intervals else None,
+            "clipped_intervals": round(sums["clipped"]),
+            "stale_intervals": round(sums["stale"]),
+        }
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole > 1e-9 else None

@@ -1,0 +1,48 @@
+"""The socket into which a bench plugs: with `Kits`, the world gains a dispatch and a bridge simulator.
+
+    controller ─► dispatch ─► bridge ─► plant ─► scorer
+
+`dispatch` solves the droop for the coming plant step, the bridge has the kits answer it, and the plant solves
+again with what they reported.
+"""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Event
+from typing import Any, NamedTuple, Protocol
+
+from plant.signals import Flows, KitReports
+
+
+class Happening(NamedTuple):
+    """A row of events.csv."""
+
+    tick: int
+    kind: str
+    household: str = ""
+    detail: str = ""
+
+
+class StopRun(Exception):
+    """Ends the run early with an incomplete result. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class KitStep:
+    reports: KitReports
+    happenings: tuple[Happening, ...] = ()
+
+
+class Kits(Protocol):
+    def session(self, folder: Path, stop: Event) -> AbstractContextManager[Any]:
+        """Encloses the simulation and is left on every exit. `stop` is set on Ctrl-C or SIGTERM: end any wait."""
+        ...
+
+    def exchange(self, tick: int, proposed: Flows) -> KitStep:
+        """One plant step; it may block, and may raise `StopRun`."""
+        ...
+
+    def summary(self) -> dict[str, Any]:
+        """The `bench` section of summary.json, as it stands."""
+        ...
