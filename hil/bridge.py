@@ -8,10 +8,11 @@ import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Self, TextIO
 
 from hil.address import Address
 from hil.errors import Halted, Problem, SetupError
@@ -43,7 +44,8 @@ class Bridge:
         """`peers` gives the broker of each; the stop topic is on `broker`."""
         self.peers = list(peers)
         self.pace = Pace(timing.speed)
-        self.journal = Journal()
+        self.interrupt = threading.Event()  # halts the bench from any thread, also while the caller is busy
+        self._journal = Journal()
         self._timing, self._broker, self._stop_topic = timing, broker, topics.stop
         self._lock = threading.Condition()
         self._halt: str | None = None
@@ -87,6 +89,18 @@ class Bridge:
             close_all(self._links.values())
             self._ticker.join()
 
+    @contextmanager
+    def recording(self, file: TextIO) -> Iterator[None]:
+        """Write every message so far and to come to `file`, up to the zero power that leaving sends."""
+        with self._lock:
+            self._journal.write_to(file)
+        try:
+            yield
+        finally:
+            self.release()
+            with self._lock:
+                self._journal.write_to(None)
+
     def preflight(self) -> None:
         """Wait until every kit is heard, or raise `SetupError` naming each one that is not."""
         deadline_s = time.monotonic() + self._timing.wait_s
@@ -113,12 +127,11 @@ class Bridge:
         dt_s: float,
         setpoints: Mapping[str, Setpoint],
         away: Collection[str] = (),
-        check: Callable[[], None] = lambda: None,
     ) -> dict[str, Reading | None]:
         """One step: returns what each household did, or None for one that is out of the loop.
 
-        Lockstep does not wait for households that are known to be `away`. `check` is called during
-        every wait and may raise to end it. Raises `Halted` after a stop, or when lockstep loses its broker.
+        Lockstep does not wait for households that are known to be `away`. Raises `Halted` after a stop
+        or an interrupt, or when lockstep loses its broker for good.
         """
         with self._lock:
             self._raise_if_over()
@@ -131,9 +144,9 @@ class Bridge:
             self._give_up_s = math.inf
             try:
                 if self.pace.lockstep:
-                    self._await_answers(step, away, check)
+                    self._await_answers(step, away)
                 else:
-                    self._await_deadline(check)
+                    self._await_deadline()
             finally:
                 self._give_up_s = time.monotonic() + OVERDUE_S
             now_s = time.monotonic()
@@ -158,25 +171,25 @@ class Bridge:
 
     def take_events(self) -> list[Event]:
         with self._lock:
-            return self.journal.take_events()
+            return self._journal.take_events()
 
-    def _await_deadline(self, check: Callable[[], None]) -> None:
+    def _await_deadline(self) -> None:
         grace_s = time.monotonic() + min(_GRACE_S, self._timing.period_s)
         while True:
             expected = any(not peer.stale for peer in self._unanswered)
             end_s = max(self.pace.due_s, grace_s) if expected else self.pace.due_s
             if time.monotonic() >= end_s:
                 return
-            self._wait(end_s, check)
+            self._wait(end_s)
 
-    def _await_answers(self, step: int, away: Collection[str], check: Callable[[], None]) -> None:
+    def _await_answers(self, step: int, away: Collection[str]) -> None:
         """Lockstep has no deadline, so simulated time stands still while a broker is down."""
         returning, self._away = self._away, away
         since_s = time.monotonic()
         self._unanswered = {peer for peer in self._unanswered if peer.household not in away}
         while self._unanswered:
             if any(not link.up for link in self._links.values()):
-                self._await_brokers(check)
+                self._await_brokers()
                 since_s = time.monotonic()
             end_s = since_s + max(
                 (self._patience_s(peer, peer.household in returning, since_s) for peer in self._unanswered),
@@ -184,7 +197,7 @@ class Bridge:
             )
             if time.monotonic() >= end_s:
                 break
-            self._wait(end_s, check)
+            self._wait(end_s)
         now_s = time.monotonic()
         for peer in self.peers:
             if peer.answer is None:
@@ -199,17 +212,16 @@ class Bridge:
             return self._timing.period_s
         return 0.0
 
-    def _await_brokers(self, check: Callable[[], None]) -> None:
+    def _await_brokers(self) -> None:
         end_s = time.monotonic() + self._timing.wait_s
         while down := [address for address, link in self._links.items() if not link.up]:
             if time.monotonic() >= end_s:
                 raise Halted(f"the broker {down[0]} did not come back within {self._timing.wait_s:g} s")
-            self._wait(end_s, check)
+            self._wait(end_s)
 
-    def _wait(self, end_s: float, check: Callable[[], None]) -> None:
+    def _wait(self, end_s: float) -> None:
         self._lock.wait(min(max(end_s - time.monotonic(), 0.0), 0.1))
         self._raise_if_over()
-        check()
 
     def _raise_if_over(self) -> None:
         self._raise_failure()
@@ -237,7 +249,9 @@ class Bridge:
                     return
 
     def _tick(self, now_s: float) -> None:
-        self.journal.flush()
+        self._journal.flush()
+        if self.interrupt.is_set():
+            self._halt_now("interrupted", now_s)
         if self._released or self._halt:
             return
         for peer in self.peers:
@@ -263,8 +277,8 @@ class Bridge:
             if any(peer.is_echo(message) for peer in peers):
                 return
             if address == self._broker and message.topic == self._stop_topic and message.payload:
-                self._stop(message, now_s)
-            self.journal.message("in", message)
+                self._halt_now(f"stopped with the message {excerpt(message.payload)}", now_s)
+            self._journal.message("in", message)
             for peer in peers:
                 peer.receive(message, now_s)
                 if peer.answer is not None and peer in self._unanswered:
@@ -272,11 +286,11 @@ class Bridge:
                     if not self._unanswered:
                         self._lock.notify_all()
 
-    def _stop(self, message: Message, now_s: float) -> None:
+    def _halt_now(self, why: str, now_s: float) -> None:
         """Zero power goes out from here, since the caller may be deep in a solver."""
-        if self._halt is None:
-            self._halt = f"stopped with the message {excerpt(message.payload)}"
-            self._log("", "bench_stop", f"{self._halt} on {message.topic}")
+        if self._halt is None and not self._released:
+            self._halt = why
+            self._log("", "bench_stop", f"{why}; every kit is sent zero power")
             for peer in self.peers:
                 peer.release(now_s)
             self._lock.notify_all()
@@ -290,9 +304,9 @@ class Bridge:
     def _send(self, link: Link, message: Message) -> None:
         link.publish(message)
         try:
-            self.journal.message("out", message)
+            self._journal.message("out", message)
         except OSError as error:  # must not keep zero power from the remaining kits
             self._failure = error
 
     def _log(self, household: str, kind: str, detail: str) -> None:
-        self.journal.event(kind, household, detail)
+        self._journal.event(kind, household, detail)

@@ -25,11 +25,12 @@ class Journal:
         self._events: list[Event] = []
         self._counts: Counter[tuple[str, str]] = Counter()
 
-    def write_to(self, file: TextIO) -> None:
-        """Messages wait in memory until now, so that a failed pre-flight check leaves no result folder."""
+    def write_to(self, file: TextIO | None) -> None:
+        """With no file, messages wait in memory: a failed pre-flight check leaves no result folder."""
         self._file = file
-        file.writelines(self._early)
-        self._early.clear()
+        if file:
+            file.writelines(self._early)
+            self._early.clear()
 
     def message(self, direction: str, message: Message) -> None:
         line = {

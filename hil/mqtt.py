@@ -4,6 +4,7 @@ import secrets
 import socket
 import ssl
 import threading
+import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -60,11 +61,11 @@ class Link:
         client.on_message = self._received
         self._client = client
 
-    def open(self) -> None:
-        """Connect and subscribe, or raise `SetupError`."""
+    def open(self, patience_s: float = 0.0) -> None:
+        """Connect and subscribe, or raise `SetupError`. `patience_s` is for a broker that is yet to start."""
         address = self.address
         try:
-            self._client.connect(address.host, address.port, KEEPALIVE_S)
+            self._dial(time.monotonic() + patience_s)
         except ssl.SSLCertVerificationError as error:
             remedy = (
                 f"Check the host name, and set {address.environment}_CA_FILE to the signer's certificate."
@@ -97,6 +98,16 @@ class Link:
             receipt.wait_for_publish(timeout_s)
             return receipt.is_published()
         return False
+
+    def _dial(self, deadline_s: float) -> None:
+        while True:
+            try:
+                self._client.connect(self.address.host, self.address.port, KEEPALIVE_S)
+                return
+            except ConnectionRefusedError:
+                if time.monotonic() >= deadline_s:
+                    raise
+            time.sleep(0.2)
 
     def _connected(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:

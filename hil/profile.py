@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from string import Template
 from typing import Annotated, Any, Literal, Self
 
@@ -19,7 +18,6 @@ from pydantic import (
 from hil.errors import Problem, SetupError, bad_setup
 from hil.protocol import Reading
 
-BUNDLED = {path.stem: path for path in sorted(Path(__file__).with_name("profiles").glob("*.yaml"))}
 VALUE = "$value"  # stands for the number in a write's payload
 
 

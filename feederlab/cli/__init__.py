@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from feederlab.cli import run, scenarios, weather
+from feederlab.cli import bench, run, scenarios, weather
 from feederlab.cli.common import Exit, errors
 from feederlab.errors import InputError
 
@@ -22,6 +22,9 @@ app = typer.Typer(
 )
 for _command in (
     run.run,
+    bench.bench,
+    bench.emulate,
+    bench.stop,
     weather.weather,
     scenarios.list_,
     scenarios.new,

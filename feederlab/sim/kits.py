@@ -30,7 +30,7 @@ class StopRun(Exception):
 
 @dataclass(frozen=True, eq=False)
 class KitStep:
-    reports: KitReports
+    reports: KitReports | None  # None while no kit is in the loop
     happenings: tuple[Happening, ...] = ()
 
 
@@ -41,6 +41,10 @@ class Kits(Protocol):
 
     def exchange(self, tick: int, proposed: Flows) -> KitStep:
         """One plant step; it may block, and may raise `StopRun`."""
+        ...
+
+    def happenings_since(self, tick: int) -> list[Happening]:
+        """Those that no scored interval has carried: the last ones, and all of one that was cut short."""
         ...
 
     def summary(self) -> dict[str, Any]:

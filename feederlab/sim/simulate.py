@@ -96,9 +96,11 @@ class Recorder:
         if error is not None:
             self.cut_short = f"{type(error).__name__}: {error}"
         with self._tables:
+            tick = self._tally.intervals * self.setup.clock.per_interval
+            last = self.kits.happenings_since(tick) if self.kits else []
             if self.cut_short:
-                tick = self._tally.intervals * self.setup.clock.per_interval
-                self._tables.write_events([Happening(tick, "cut_short", "", self.cut_short)])
+                last.append(Happening(last[-1].tick if last else tick, "cut_short", "", self.cut_short))
+            self._tables.write_events(last)
         self._write_summary(complete=False)  # the audit takes seconds, and a second Ctrl-C may not wait
         if not self.cut_short:
             self._write_summary(complete=True, audited=audit(self.setup.village, self._tally.sample))

@@ -114,7 +114,7 @@ def _outages(outage: Outage, number: int, seed: int, clock: Clock, days: int) ->
                 OUTAGE, start, start + clock.ticks_in(rng.exponential(outage.mean_hours)), outage.announced
             )
     else:
-        yield from (Span(OUTAGE, start, end, outage.announced) for start, end in _ticks(outage, clock, days))
+        yield from (Span(OUTAGE, start, end, outage.announced) for start, end in spans_of(outage, clock, days))
 
 
 def _events(event: Event, number: int, village: Village, clock: Clock, days: int) -> Iterator[Span]:
@@ -129,11 +129,12 @@ def _events(event: Event, number: int, village: Village, clock: Clock, days: int
     else:
         targets = tuple(home[name] for name in event.households or home)
     factor = {"storm": event.sun, "load_surge": event.factor}.get(event.kind, 1.0)
-    for start, end in _ticks(event, clock, days):
+    for start, end in spans_of(event, clock, days):
         yield Span(event.kind, start, end, targets=targets, names=event.households, factor=factor)
 
 
-def _ticks(when: Timed, clock: Clock, days: int) -> Iterator[tuple[int, int]]:
+def spans_of(when: Timed, clock: Clock, days: int) -> Iterator[tuple[int, int]]:
+    """The first tick of each occurrence, and the tick after its last."""
     minutes = clock_minutes(when.at or "00:00")
     starts: Iterable[dt.datetime]
     if when.every:  # from the day before the run, whose outage may last past midnight

@@ -19,8 +19,8 @@ _TICK_S = 0.01
 class Fleet:
     """The kits run while it is open as a context manager."""
 
-    def __init__(self, broker: Address, kits: Sequence[EmulatedKit]) -> None:
-        self.kits = kits
+    def __init__(self, broker: Address, kits: Sequence[EmulatedKit], patience_s: float = 0.0) -> None:
+        self.kits, self._patience_s = kits, patience_s
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._failure: Exception | None = None
@@ -37,7 +37,7 @@ class Fleet:
     def __enter__(self) -> Self:
         try:
             for link in self._links:
-                link.open()
+                link.open(self._patience_s)
         except BaseException:
             self.__exit__()
             raise

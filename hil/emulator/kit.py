@@ -26,6 +26,13 @@ class Fault:
     # delay: wall seconds added to each reply; loss: the share of messages lost; fade: the capacity left
     amount: float = 0.0
 
+    def __str__(self) -> str:
+        return {
+            "delay": f"replies are delayed by {self.amount:g} s",
+            "loss": f"{self.amount:.0%} of messages are lost",
+            "fade": f"the battery has faded to {self.amount:.0%} of its capacity",
+        }.get(self.kind, self.kind)
+
     def active(self, time_s: float) -> bool:
         return self.start_s <= time_s < self.end_s
 

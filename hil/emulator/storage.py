@@ -36,6 +36,7 @@ class Imperfections:
 
 
 class Storage(Protocol):
+    soc: float
     health: float  # the fraction of the rated capacity that is left
 
     def advance(self, asked_w: float, dt_s: float) -> float:
@@ -50,19 +51,19 @@ class IdealStorage:
 
     def __init__(self, nameplate: Nameplate) -> None:
         self.health = 1.0
-        self._plate, self._soc = nameplate, nameplate.soc
+        self._plate, self.soc = nameplate, nameplate.soc
 
     def advance(self, asked_w: float, dt_s: float) -> float:
         efficiency = self._plate.efficiency
         whole_w = self._plate.capacity_wh * self.health * 3600 / dt_s  # would drain all of it in this step
         if not whole_w:
             return 0.0
-        power_w = min(max(asked_w, (self._soc - 1) * whole_w / efficiency), self._soc * whole_w * efficiency)
-        self._soc -= max(power_w / efficiency, power_w * efficiency) / whole_w
+        power_w = min(max(asked_w, (self.soc - 1) * whole_w / efficiency), self.soc * whole_w * efficiency)
+        self.soc -= max(power_w / efficiency, power_w * efficiency) / whole_w
         return power_w
 
     def readings(self, power_w: float) -> dict[str, float]:
-        return {"battery_w": power_w, "soc": self._soc}
+        return {"battery_w": power_w, "soc": self.soc}
 
 
 class CellStorage:

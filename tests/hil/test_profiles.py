@@ -7,10 +7,11 @@ import pytest
 import yaml
 from benches import Spy, until
 
+from feederlab.scenario.bench import PROFILES
 from hil.bridge import Bridge, Timing
 from hil.errors import SetupError
 from hil.peer import Fit, Order
-from hil.profile import BUNDLED, parse_profile
+from hil.profile import parse_profile
 from hil.profiled import ProfiledDevice
 from hil.protocol import Message, Setpoint, Topics
 
@@ -23,7 +24,7 @@ VARIABLES = {
 
 
 def device(name, armed=False, **changes):
-    profile = parse_profile(yaml.safe_load(BUNDLED[name].read_text()) | changes, VARIABLES[name], name)
+    profile = parse_profile(yaml.safe_load(PROFILES[name].read_text()) | changes, VARIABLES[name], name)
     peer = ProfiledDevice("h1", name, Fit(20), profile, armed)
     peer.sent, peer.events = [], []
     peer.send = lambda message: peer.sent.append((message.topic, message.payload.decode()))

@@ -1,0 +1,1 @@
+"""A scenario's households behind MQTT: what joins `hil` to the simulation."""

@@ -1,0 +1,58 @@
+"""From a scenario to emulated kits and their faults."""
+
+import random
+from collections.abc import Iterator, Mapping
+
+from feederlab.bench.devices import fit_of
+from feederlab.errors import bad_input
+from feederlab.scenario.bench import Device, KitFault
+from feederlab.scenario.schema import Scenario
+from feederlab.sim.clock import Clock
+from feederlab.sim.timeline import spans_of
+from hil.emulator.fleet import MAX_KITS
+from hil.emulator.kit import EmulatedKit, Fault
+from hil.emulator.storage import CellStorage, IdealStorage, Imperfections, Nameplate, Storage
+from hil.protocol import Topics
+from plant.arrays import Floats
+from plant.village import Village
+
+
+def build_kits(
+    scenario: Scenario,
+    village: Village,
+    soc_start: Floats,
+    clock: Clock | None,
+    devices: Mapping[str, Device],
+) -> list[EmulatedKit]:
+    """Only faults that say when they happen need the `clock`."""
+    if len(devices) > MAX_KITS:
+        raise bad_input(
+            "bench.devices",
+            f"{len(devices)} emulated kits are more than the {MAX_KITS} that one process can connect",
+            "List the households that need a kit, or share them among several `feederlab emulate`.",
+        )
+    bench, kits = scenario.bench, []
+    flaws = Imperfections(**bench.emulator.model_dump(exclude={"ideal"}))
+    for name, device in devices.items():
+        index, fit = village.households.index(name), fit_of(name, device, village)
+        capacity_wh = float(village.battery_wh[index]) / fit.scale
+        plate = Nameplate(capacity_wh, fit.limit_w, float(soc_start[index]), village.battery_efficiency)
+        storage: Storage = IdealStorage(plate)
+        if capacity_wh and not bench.emulator.ideal:
+            storage = CellStorage(plate, flaws, random.Random(f"{scenario.seed} {name} sensors"))
+        own = [entry for entry in bench.faults if name in (entry.households or devices)]
+        faults = [fault for entry in own for fault in _faults(entry, clock)]
+        kits.append(EmulatedKit(name, Topics(bench.name), storage, fit.limit_w, faults, scenario.seed))
+    return kits
+
+
+def _faults(entry: KitFault, clock: Clock | None) -> Iterator[Fault]:
+    if not entry.timed:
+        yield Fault(entry.kind, amount=entry.amount)
+        return
+    assert clock is not None
+    for start, end in spans_of(entry, clock, clock.days):
+        if entry.kind == "reboot" and not entry.hours:
+            end = start
+        if end >= 0 and start < clock.ticks:
+            yield Fault(entry.kind, max(start, 0) * clock.plant_s, end * clock.plant_s, entry.amount)

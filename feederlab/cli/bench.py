@@ -1,0 +1,107 @@
+"""The commands that put kits in the loop."""
+
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from feederlab.cli.common import (
+    ControllerOption,
+    OutOption,
+    OverwriteOption,
+    ScenarioArgument,
+    SetOption,
+    WeatherOption,
+    console,
+    errors,
+    load_scenario,
+    note,
+)
+
+_URL = "mqtt://HOST:PORT"
+_LOGIN = "The login comes from FEEDERLAB_MQTT_USERNAME and FEEDERLAB_MQTT_PASSWORD."
+_LOCAL = "mqtt://127.0.0.1:1883"
+
+BrokerOption = Annotated[str, typer.Option("--broker", metavar=_URL, help=f"mqtts:// for TLS. {_LOGIN}")]
+
+
+def bench(
+    scenario: ScenarioArgument,
+    broker: Annotated[
+        str | None, typer.Option("--broker", metavar=_URL, help=f"In place of the embedded one. {_LOGIN}")
+    ] = None,
+    speed: Annotated[
+        str | None,
+        typer.Option("--speed", metavar="X|max", help="By default 1 with an outside device, else max."),
+    ] = None,
+    listen: Annotated[
+        str | None,
+        typer.Option("--listen", metavar="HOST:PORT", help="For the embedded broker; loopback by default."),
+    ] = None,
+    out: OutOption = None,
+    weather: WeatherOption = None,
+    controller: ControllerOption = None,
+    assignments: SetOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run a scenario with real or emulated kits in the loop, over MQTT."""
+    changes = [*(assignments or []), *([] if speed is None else [f"bench.speed={speed}"])]
+    loaded = load_scenario(scenario, weather, changes)
+    from feederlab.bench.loop import connect
+    from feederlab.bench.view import live_view, printable
+    from feederlab.cli.outcome import finish
+    from feederlab.results.folder import claim_folder
+    from feederlab.sim.setup import prepare
+    from feederlab.sim.simulate import simulate
+
+    setup = prepare(loaded, controller)
+    with connect(setup, broker, listen, say=lambda text: errors.print(printable(text))) as loop:
+        folder = claim_folder(out, loaded.name, overwrite)
+        for text in loop.setup.notes:
+            note(printable(text))
+
+        def work() -> None:
+            with live_view(loop, errors):
+                simulate(loop.setup, folder, kits=loop)
+
+        finish(folder, work)
+
+
+def emulate(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]", help="For the kits' size, model and faults, and the bench's name."
+        ),
+    ] = None,
+    broker: BrokerOption = _LOCAL,
+    devices: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--device", metavar="ID", help="Repeat for more; by default the scenario's native ones."
+        ),
+    ] = None,
+    assignments: SetOption = None,
+) -> None:
+    """Play emulated kits as a process of their own, until Ctrl-C."""
+    loaded, names = load_scenario(scenario, None, assignments), list(dict.fromkeys(devices or []))
+    from feederlab.bench import standalone
+    from feederlab.bench.view import printable
+
+    if scenario is None and names and "feeder" not in loaded.model_fields_set:
+        loaded = loaded.changed({"feeder.households": [{"id": name} for name in names]})  # any id will do
+    with suppress(KeyboardInterrupt):
+        standalone.emulate(loaded, broker, names, lambda text: console.print(printable(text)))
+
+
+def stop(
+    reason: Annotated[str, typer.Argument(help="Goes into the run's events.")] = "stop",
+    broker: BrokerOption = _LOCAL,
+    name: Annotated[str, typer.Option("--name", help="The scenario's bench.name.")] = "lab",
+    clear: Annotated[bool, typer.Option("--clear", help="Allow the bench to run again.")] = False,
+) -> None:
+    """Hold every kit of a bench at 0 W until the stop is cleared."""
+    from feederlab.bench.stop import set_stop
+
+    topic = set_stop(broker, name, "" if clear else reason or "stop")
+    console.print(f"{'cleared' if clear else 'latched'} {topic}")
