@@ -71,7 +71,7 @@ _UNITS = {
 
 
 def is_unit(cell: str) -> bool:
-    return squash(cell) in _UNITS or bool(_BRACKETS.fullmatch(cell.strip()))
+    return squash(cell) in _UNITS or cell.strip() == "-" or bool(_BRACKETS.fullmatch(cell.strip()))
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -72,7 +73,7 @@ def _read(
     columns = _match_columns(table, fields)
     for key in required or ([] if columns else ["id"]):
         if key not in columns:
-            raise table.lacks(f"column {key!r}", f"Name the columns from {', '.join(fields)}.")
+            raise table.lacks(f"column {key!r}", f"The columns are {', '.join(fields)}.")
     body = table.read(columns.values(), None, None, max_rows=limit)
     if not len(body.rows):
         raise bad_input(path, "there are no rows under the header", "Add at least one.")
@@ -120,7 +121,7 @@ def _match_columns(table: Table, fields: dict[str, _Field]) -> dict[str, Column]
 
 
 def _value(body: Body, index: int, column: Column, wanted: _Field) -> str | float | None:
-    text = str(body.cells[column][index])
+    text = unicodedata.normalize("NFC", body.cells[column][index])
     if not wanted.units:
         # A spreadsheet that saves the id 7 as 7.0 still means the same household.
         return BUSBAR if text.lower() == BUSBAR else re.sub(r"^(\d+)\.0$", r"\1", text) or None

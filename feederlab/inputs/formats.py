@@ -30,6 +30,7 @@ class Origin:
     stamp_zone: dt.tzinfo | None = None
     solar_time: bool = False  # the stamps keep the whole hour nearest to the site's solar time
     convention: Convention | None = None
+    date_order: str | None = None
     lag_s: int = 0  # from a stamp to the moment that its irradiance is of
     typical: bool = False  # a year that stands for any year
     flat: bool = False  # the plane that its irradiance is given for has no tilt
@@ -95,12 +96,11 @@ def _stated(facts: _Facts) -> Origin:
     offset_s = parse_number(zone) * 3600 if is_number(zone) else parse_offset_s(zone)
     if offset_s is None or abs(offset_s) > 14 * 3600:
         return origin
-    return _in_zone(origin, offset_s / 3600, local=offset_s != 0)
+    return _in_zone(origin, offset_s / 3600)
 
 
-def _in_zone(origin: Origin, offset_h: float, local: bool = True) -> Origin:
-    village_zone = zone_name(offset_h * 3600) if local else None
-    return replace(origin, stamp_zone=fixed_zone(offset_h * 3600), village_zone=village_zone)
+def _in_zone(origin: Origin, offset_h: float) -> Origin:
+    return replace(origin, stamp_zone=fixed_zone(offset_h * 3600), village_zone=zone_name(offset_h * 3600))
 
 
 def _checked(origin: Origin, path: Path) -> Origin:
@@ -129,9 +129,12 @@ def _tmy2(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
 
 
 def _tmy3(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
-    if not named(table.columns, "etrn") or not named(table.columns, "ghisource|drybulb"):
+    if "Averaging Method: End of Period" in facts.text:  # it borrows the first line of TMY3
+        origin = Origin("SolarAnywhere", convention="end", date_order="month_first")
+    elif named(table.columns, "etrn") and named(table.columns, "ghisource|drybulb"):
+        origin = Origin("TMY3", convention="end", date_order="month_first", typical=True)
+    else:
         return None
-    origin = Origin("TMY3", convention="end", typical=True)
     numbers = [parse_number(cell) for cell in facts.first[3:] if is_number(cell)]
     if len(numbers) < 3 or abs(numbers[0]) > 14:
         return origin
@@ -148,7 +151,14 @@ def _pvgis(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
 
 
 def _nsrdb(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
-    if squash("".join(facts.first[:2])) != "sourcelocationid":
+    headless = [column.key for column in table.columns[:5]] == [
+        "year",
+        "month",
+        "day",
+        "hour",
+        "minute",
+    ] and named(table.columns, "solarzenithangle|surfacealbedo|fillflag")
+    if squash("".join(facts.first[:2])) != "sourcelocationid" and not headless:
         return None
     # SAM's files share the layout. Those without minutes number each hour by its start.
     origin = replace(

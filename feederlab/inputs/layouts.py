@@ -23,7 +23,8 @@ def rows_of_epw(text: str, path: Path) -> list[Row]:
     from pvlib.iotools import read_epw
 
     with _blaming(path, "EPW"):
-        data, site = read_epw(io.StringIO(text))
+        # A spreadsheet pads every row with commas to the width of the widest.
+        data, site = read_epw(io.StringIO(re.sub(r",+$", "", text, flags=re.MULTILINE)))
         # Hour 1 ends at 01:00. The minutes mean something only where an hour has several rows.
         several = data.duplicated(["year", "month", "day", "hour"]).mean() > 0.4
         minute = data["minute"].replace(0, 60) if several else 60

@@ -58,9 +58,8 @@ def read_loads(profiles: LoadProfiles, households: Sequence[str], timezone: str)
     units = [_unit(table, column, profiles) for column in columns]
 
     body = table.read([*times.columns, *columns, *filter(None, [whose])], profiles.decimal, _SETTING)
-    if owners and (
-        unused := [c for c in others if c not in columns and any(map(is_number, table.sample(c)))]
-    ):
+    unused = sorted(set(others) - set(columns), key=lambda column: column.position) if owners else []
+    if unused := [column for column in unused if any(map(is_number, table.sample(column)))]:
         body.note(f"no household is named like {listing(unused)}, which is left out.")
     stamps = read_stamps(body, times, profiles.date_order)
     if not stamps.dated:
@@ -138,6 +137,8 @@ def _load_column(table: Table, columns: Sequence[Column], hint: str | None) -> C
     for found in (numeric, with_unit, [c for c in with_unit or numeric if _LOAD.search(c.key)]):
         if len(found) == 1:
             return found[0]
+    if not numeric and len(columns) == 1:
+        return columns[0]
     if not numeric:
         raise table.lacks("column of numbers", "Add one for the village, or one for each household.")
     fault = f"none of {listing(numeric)} is named for a household, or is plainly the village's load"

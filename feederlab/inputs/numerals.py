@@ -35,6 +35,10 @@ def parse_number(cell: str, decimal: str | None = ".") -> float:
     return number if math.isfinite(number) else math.nan
 
 
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(_tidy(cell)))
+
+
 def is_number(cell: str) -> bool:
     try:
         return not math.isnan(parse_number(cell))

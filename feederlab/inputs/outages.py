@@ -132,6 +132,8 @@ def _moments(
 
 
 def _combine(parts: np.ndarray, columns: list[Column], body: Body) -> list[_Moment]:
+    if not columns:
+        return [_Moment(math.nan, math.nan, math.nan)] * len(body.rows)
     day, clock_s, offset_s = parts
     # In a spreadsheet's column of dates, each has the time 00:00.
     dates_alone = ~np.isnan(day).all(axis=1) & ~(clock_s > 0).any(axis=1)
@@ -142,7 +144,7 @@ def _combine(parts: np.ndarray, columns: list[Column], body: Body) -> list[_Mome
         clock_s = np.where(stamps[:, None] & ~np.isnan(day), np.nan_to_num(clock_s), clock_s)
     merged = []
     for values in (day, clock_s, offset_s):
-        low, high = (f.reduce(values, axis=0, initial=np.nan) for f in (np.fmin, np.fmax))
+        low, high = (pick.reduce(values, axis=0) for pick in (np.fmin, np.fmax))
         if (low < high).any():
             fault = f"the columns {listing(columns)} give different times"
             raise bad_input(body.place(int((low < high).argmax())), fault, "Remove or rename all but one.")

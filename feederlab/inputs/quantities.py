@@ -19,6 +19,8 @@ from feederlab.inputs.columns import (
     squash,
     words,
 )
+from feederlab.inputs.dates import looks_like_time
+from feederlab.inputs.numerals import is_missing
 from feederlab.inputs.stamps import count_time_names
 from feederlab.inputs.table import Body, Table
 from feederlab.scenario.files import WeatherHints
@@ -40,7 +42,7 @@ _GHI = (
     r"(^|_)(ghi|glo|gh$)|glob|horiz",
     r"irr|radia|rayonn|strahl|insol|pyran|solar|^slr|sw_?(in|d)|short_?wave"
     r"|(^|_)(s?rad|ssrd|rsds|rs|rg|dswrf)(_|$)",
-    _TILTED,
+    r"^g(_i|_w_?m_?2)?$|(^|_)(poa|gti)",
 )
 _NOT_GHI = (
     r"clear|clr|(^|_)(cs|dni|dhi|bhi|bni|dir|dif|net|uv\w?|par|lw|up|out|toa|etrn?|ir|kt)(_|$)|direct|diff?us|beam"
@@ -60,7 +62,10 @@ _WIND = (
     r"wind_?(sp|vel|gesch)|^ws(_|\d|pd|$)|vel.*v[i]?ento|vitesse.*vent",
 )
 _NOT_WIND = r"gust|dir"
-_NOT_A_MEAN = r"(^|_)(max|min|std|sd|stdev|tmx|tmn|qc|qf|p?[19]0)(_(?!m|min)|$)|ghi[19]0|source|uncert|flag|units|quality"
+_NOT_A_MEAN = (
+    r"(^|_)(max|(?<!\d_)min|std|sd|stdev|tmx|tmn|qc|qf|p[19]0)(_|$)|ghi_?[19]0$"
+    r"|source|uncert|flag|units|quality"
+)
 
 
 @dataclass(frozen=True)
@@ -88,7 +93,7 @@ def find_quantities(table: Table, hints: WeatherHints, units: dict[str, str], se
     """`units` are those that the format gives, by column key."""
     columns = [replace(column, below=units.get(column.key, column.below)) for column in table.columns]
     table = replace(table, columns=tuple(columns))
-    columns = [c for c in columns if not (c.key == "t" and c.position == 0)]  # there, t is the time
+    columns = [column for column in columns if not _holds_text(table.sample(column))]
 
     def choose(key: str, patterns: Sequence[str], unwanted: str) -> list[Column]:
         hint = getattr(hints, key)
@@ -110,14 +115,23 @@ def find_quantities(table: Table, hints: WeatherHints, units: dict[str, str], se
     return Quantities(tuple(ghi or components), next(iter(temp_air), None), next(iter(wind_speed), None))
 
 
+def _holds_text(sample: list[str]) -> bool:
+    """As under `t` for the time, or under `Wind` for its direction."""
+    present = [cell for cell in sample[:10] if not is_missing(cell)]
+    return bool(present) and all(looks_like_time(cell) or not re.search(r"\d", cell) for cell in present)
+
+
 def _best(columns: Sequence[Column], patterns: Sequence[str], unwanted: str) -> list[Column]:
-    slugs = {c: "_".join(words(c.name)) if len(c.slug) == 1 and c.slug != "t" else c.slug for c in columns}
-    fit = [c for c in columns if not re.search(f"{unwanted}|{_NOT_A_MEAN}", slugs[c])]
-    for pattern in patterns:
-        found = [column for column in fit if re.search(pattern, slugs[column])]
-        if found := [c for c in found if pattern == _TILTED or not re.search(_TILTED, slugs[c])]:
-            return found
-    return []
+    """The columns that fit the surest pattern that any does. Tilted sensors come after all others."""
+    ranks = {}
+    for column in columns:
+        in_full = "_".join(words(column.name))
+        slug = in_full if column.slug == "g" else column.slug  # PVGIS's G(h) and G(i)
+        rank = next((rank for rank, pattern in enumerate(patterns) if re.search(pattern, slug)), None)
+        if rank is not None and not re.search(unwanted, slug) and not re.search(_NOT_A_MEAN, in_full):
+            ranks[column] = (bool(re.search(_TILTED, in_full)), rank)
+    best = min(ranks.values(), default=None)
+    return [column for column, rank in ranks.items() if rank == best]
 
 
 def read_irradiance(body: Body, columns: Sequence[Column], unit: str | None) -> tuple[Floats, bool]:

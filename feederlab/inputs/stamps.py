@@ -23,6 +23,7 @@ _TIME = re.compile(
     r"time(?!zone|step)|date|datum|zeit|fecha|^(ts|t|dt|data|hora|heure|epoch|unix|period\w+)$"
 )
 _ISSUE = re.compile(r"issue|init|(^|_)run|ref(erence)?_?time|base_?time|created|generated|made|publish")
+_VALID = re.compile(r"valid|target")
 _NOT_THE_ROWS_TIME = re.compile(r"sun_?(rise|set)|tm[xn]|lead|horizon")
 _PARTS = {
     "year": "year|yr|yyyy|ano|annee|jahr",
@@ -103,14 +104,20 @@ def count_time_names(columns: Sequence[Column]) -> int:
 
 def issue_column(table: Table) -> Column | None:
     """Where a forecast says when it was made."""
-    return next((c for c in table.columns if _ISSUE.search(c.slug) and _content(table, c)), None)
+    dated = [column for column in table.columns if _content(table, column) in ("stamp", "date")]
+    issues = [column for column in dated if _ISSUE.search(column.slug)]
+    if any(_VALID.search(column.slug) for column in dated):  # then `forecast_time` is not the valid time
+        issues += [column for column in dated if column.slug.startswith("forecast")]
+    return next((column for column in issues if not _VALID.search(column.slug)), None)
 
 
-def find_time_columns(table: Table, hint: str | None, setting: str) -> TimeColumns:
+def find_time_columns(table: Table, hint: str | None, setting: str, but: Column | None = None) -> TimeColumns:
+    if not any(map(table.sample, table.columns)):
+        raise bad_input(table.path, "there are no rows under the header", "Export the data again.")
     content = {
         column: _content(table, column)
         for column in table.columns
-        if not _NOT_THE_ROWS_TIME.search(column.slug) and not _ISSUE.search(column.slug)
+        if not _NOT_THE_ROWS_TIME.search(column.slug) and column != but
     }
     parts = {role: found[0] for role, names in _PARTS.items() if (found := named(table.columns, names))}
     parts = {role: column for role, column in parts.items() if not content.get(column)}
@@ -134,7 +141,7 @@ def find_time_columns(table: Table, hint: str | None, setting: str) -> TimeColum
         return TimeColumns({"stamp": stamp})
     if date:
         return TimeColumns({"stamp": date} | time_of_day)
-    for roles in (("year", "month", "day"), ("year", "day_of_year")):
+    for roles in (("year", "month", "day"), ("year", "day_of_year"), ("month", "day"), ("day_of_year",)):
         if parts.keys() >= set(roles):
             return TimeColumns({role: parts[role] for role in roles} | time_of_day)
     if time_of_day and not parts.keys() & {"month", "day", "day_of_year"}:
@@ -145,7 +152,7 @@ def find_time_columns(table: Table, hint: str | None, setting: str) -> TimeColum
 
 def _preference(column: Column, hinted: Column | None) -> tuple[bool, ...]:
     ends = TimeColumns({"stamp": column}).convention == "end"
-    return column != hinted, zone_in_name(column) is None, ends
+    return column != hinted, bool(_ISSUE.search(column.slug)), zone_in_name(column) is None, ends
 
 
 def _content(table: Table, column: Column, is_time: bool = False) -> Literal["stamp", "date", "clock"] | None:
@@ -168,6 +175,7 @@ def read_stamps(body: Body, columns: TimeColumns, order: str | None) -> Stamps:
     """Rows that have no stamp, such as a legend under the table, are dropped from `body`."""
     roles, path = columns.roles, body.table.path
     leading = roles.get("stamp") or columns.columns[0]
+    dated = bool(roles.keys() & {"stamp", "day", "day_of_year"})
     _drop_text_rows(body, leading)
     if not len(body.rows):
         raise bad_input(path, "there are no rows with a time under the header", "Export the data again.")
@@ -176,7 +184,7 @@ def read_stamps(body: Body, columns: TimeColumns, order: str | None) -> Stamps:
         parsed = parse_column(body, leading, order, unbroken=True)
         day, clock_s, offset_s = parsed.day, parsed.clock_s, parsed.offset_s
     else:
-        day = _day_from_parts(body, roles) if "year" in roles else np.zeros(len(body.rows))
+        day = _day_from_parts(body, roles) if dated else np.zeros(len(body.rows))
     if "clock" in roles:
         parsed = parse_column(body, roles["clock"], order)
         clock_s, offset_s = parsed.clock_s, parsed.offset_s
@@ -192,7 +200,7 @@ def read_stamps(body: Body, columns: TimeColumns, order: str | None) -> Stamps:
         raise _not_a_time(body, int(np.isnan(wall_s).argmax()), columns.columns)
     first_s, last_s = clock_s[wall_s.argmin()], clock_s[wall_s.argmax()]
     count_to_24 = bool(last_s == DAY_S and first_s == clock_s.min() > 0)
-    return Stamps(wall_s.astype(np.int64), offset_s, bool(roles.keys() & {"stamp", "year"}), count_to_24)
+    return Stamps(wall_s.astype(np.int64), offset_s, dated, count_to_24)
 
 
 def parse_column(body: Body, column: Column, order: str | None, unbroken: bool = False) -> Parsed:
@@ -230,10 +238,14 @@ def _drop_text_rows(body: Body, column: Column) -> None:
 
 
 def _day_from_parts(body: Body, roles: dict[str, Column]) -> Floats:
-    year = body.numbers(roles["year"], lenient=False)
-    year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
-    month = body.numbers(roles["month"], lenient=False) if "month" in roles else np.ones(len(year))
     day = body.numbers(roles.get("day") or roles["day_of_year"], lenient=False)
+    month = body.numbers(roles["month"], lenient=False) if "month" in roles else np.ones(len(day))
+    if "year" in roles:
+        year = body.numbers(roles["year"], lenient=False)
+        year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
+    else:
+        has_leap_day = ((month == 2) & (day == 29) | (day == 366)).any()
+        year = np.full(len(day), 2020 if has_leap_day else 2021)
     valid = (year >= 1900) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
     first, beyond = (

@@ -226,6 +226,8 @@ def _find_header(head: list[Row], recognise: Recogniser) -> tuple[int, bool, int
         below = Counter(islice(filter(None, widths[index + 1 :]), 10)).most_common(1)
         fits = not below or widths[index] == below[0][0]
         known = recognise(_columns(row))
+        if not known and len(row) == 1:
+            continue
         merits = (known, fits and len(row) > 1, sum(bool(cell.strip()) for cell in row))
         # Of two rows with the same merits, the upper one names groups of columns, or is a title.
         next_to_best = best is not None and known > 0 and index - best[-1] <= 2 and not _is_unit_row(row)

@@ -96,7 +96,7 @@ def _whole_minutes(
 def _usual_spacing(spacing_s: Ints, place: object) -> Ints:
     """The step that the logger was set to at each row."""
     kinds, counts = np.unique(spacing_s, return_counts=True)
-    regular = counts.max() >= 0.3 * len(spacing_s)
+    regular = counts.max() >= 0.5 * len(spacing_s)
     main_s = kinds[counts.argmax()] if regular else np.quantile(spacing_s, 0.5, method="lower")
     if main_s > MAX_STEP_S:
         fault = f"the rows are {describe_duration(main_s)} apart, which is too coarse"
@@ -130,7 +130,12 @@ def lay_on_grid(pieces: Sequence[Intervals], place: object, side_by_side: bool =
         ]
         disagreeing += int((np.abs(window - means) > 1e-6).any(axis=1).sum())
         np.copyto(window, means, where=np.isnan(window))
-    return Grid(start_s, step_s, values, disagreeing)
+    # An end interval that the rows barely reach into is not a gap.
+    first, last = (
+        int(2 * (first_s - start_s) > step_s),
+        count - (2 * (start_s + count * step_s - last_s) > step_s),
+    )
+    return Grid(start_s + first * step_s, step_s, values[first:last], disagreeing)
 
 
 def _means(piece: Intervals, start_s: int, step_s: int) -> Floats:

@@ -15,7 +15,10 @@ TYPICAL_YEAR = 2021  # any year without a 29 February would do
 
 def is_patchwork(rows: Intervals, zone: dt.tzinfo) -> bool:
     """Whether each month comes once, from years that no unbroken record could join."""
-    months = np.unique(_middles(rows, zone).astype("datetime64[M]").astype(np.int64))
+    months, counts = np.unique(
+        _middles(rows, zone).astype("datetime64[M]").astype(np.int64), return_counts=True
+    )
+    months = months[counts > counts.max() / 20]  # a month's last rows may reach into the next
     return len(months) == len(set(months % 12)) == 12 and int(np.ptp(months)) > 11
 
 

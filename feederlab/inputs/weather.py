@@ -13,7 +13,7 @@ from feederlab.inputs.sun import Assumptions, SunCheck, check_sun, clear_sky_mea
 from feederlab.inputs.timeline import Intervals, describe_gaps, lay_on_grid
 from feederlab.inputs.typical import TYPICAL_YEAR, is_patchwork, lay_on_year, own_years
 from feederlab.inputs.weather_file import WeatherFile, load_weather_file
-from feederlab.inputs.zones import nautical_offset_s, offsets_at, zone_name
+from feederlab.inputs.zones import fixed_zone, nautical_offset_s, offsets_at, zone_name
 from feederlab.scenario.files import GITARU, Site, WeatherHints, WeatherSource
 
 ASSUMED_TEMPERATURE_C = 25.0
@@ -132,6 +132,10 @@ def _join(
         )
     if np.isnan(temp_air).all() and not forecast:
         notes.append(f"The weather has no air temperature, so {ASSUMED_TEMPERATURE_C:g} °C is assumed.")
+    elif (share := (np.isnan(temp_air) & ~missing).mean()) > 0.01 and not forecast:
+        notes.append(
+            f"The air temperature is missing {share:.0%} of the time, and is filled from earlier values."
+        )
     if coarsest_s > 1800 and not forecast:
         notes.append(
             "Hourly weather smooths out passing clouds, so it understates short-term forecast error "
@@ -149,13 +153,15 @@ def _join(
 
 def _on_calendar(file: WeatherFile, place: Place, year: int | None, alone: bool) -> Intervals:
     rows, zone = file.intervals(place), file.stamp_zone(place)
+    if file.has_offsets:
+        zone = fixed_zone(file.stamps.offset_s.min())
     if not is_patchwork(rows, zone):
         years = own_years(rows, zone)
         # An EPW file may just as well hold real years, which keep their dates.
         unbroken = np.ptp(rows.start_s) < 1.1 * rows.width_s.sum()
         if not file.origin.typical or (unbroken and (len(years) > 1 or not alone)):
             return rows
-        if year is None and unbroken and file.origin.format == "EPW":
+        if year is None and unbroken and file.origin.format.startswith("EPW"):
             year = years[0]
     year = year or TYPICAL_YEAR
     file.body.note(f"this typical year is laid on {year}.")

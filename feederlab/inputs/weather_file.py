@@ -97,9 +97,8 @@ class WeatherFile:
 
 def load_weather_file(name: str, hints: WeatherHints, setting: str, forecast: bool = False) -> WeatherFile:
     table, origin = open_weather(_resolve(name), lambda columns: q.count_weather_names(columns, hints))
-    if not any(map(table.sample, table.columns)):
-        raise bad_input(table.path, "there are no rows under the header", "Export the data again.")
-    times = find_time_columns(table, hints.time_column, setting)
+    issue = issue_column(table) if forecast else None
+    times = find_time_columns(table, hints.time_column, setting, but=issue)
     try:
         found = q.find_quantities(table, hints, origin.units, setting)
     except InputError as no_irradiance:
@@ -110,9 +109,8 @@ def load_weather_file(name: str, hints: WeatherHints, setting: str, forecast: bo
             if "daily" in str(bad_times):
                 raise InputError(*no_irradiance.problems, *bad_times.problems) from None
         raise
-    issue = issue_column(table) if forecast else None
     body = table.read([*times.columns, *found.columns, *filter(None, [issue])], hints.decimal, setting)
-    order = hints.date_order or ("month_first" if origin.format == "TMY3" else None)
+    order = hints.date_order or origin.date_order
     stamps = read_stamps(body, times, order)
     if not stamps.dated:
         raise bad_input(table.path, "the rows have times of day but no dates", "Add a column of dates.")
@@ -131,6 +129,8 @@ def load_weather_file(name: str, hints: WeatherHints, setting: str, forecast: bo
     body.cells.clear()  # most of the memory
 
     convention = hints.stamps or times.convention or origin.convention or stamps.implied_convention(body)
+    if not times.roles.keys() & {"stamp", "year"}:
+        origin = replace(origin, typical=True)
     if times.zone:
         origin = replace(origin, stamp_zone=times.zone, solar_time=False)
     if hints.timezone and not np.isnan(stamps.offset_s).any():

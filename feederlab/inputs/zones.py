@@ -48,7 +48,7 @@ def parse_offset_s(text: str) -> int | None:
 
 
 def fixed_zone(offset_s: float) -> dt.tzinfo:
-    return dt.timezone(dt.timedelta(seconds=offset_s))
+    return dt.timezone(dt.timedelta(seconds=int(offset_s)))
 
 
 def nautical_offset_s(longitude: float) -> int:
@@ -61,7 +61,7 @@ def zone_name(offset_s: float) -> str:
     if offset_s % 3600:
         winter = dt.datetime(2024, 1, 15)
         for name in _ZONES:
-            if winter.replace(tzinfo=ZoneInfo(name)).utcoffset() == dt.timedelta(seconds=offset_s):
+            if winter.replace(tzinfo=ZoneInfo(name)).utcoffset() == dt.timedelta(seconds=int(offset_s)):
                 return name
     hours = min(max(round(offset_s / 3600), -12), 14)
     return f"Etc/GMT{-hours:+d}" if hours else "UTC"  # these names count westwards
