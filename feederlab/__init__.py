@@ -10,13 +10,13 @@ from feederlab import _siblings
 
 if TYPE_CHECKING:
     from controllers.interface import Controller, Observation, Plan
-    from feederlab.api import run
+    from feederlab.api import run, run_bench
     from feederlab.errors import InputError
     from feederlab.results.result import Result
     from feederlab.scenario.load import load
     from feederlab.scenario.schema import Scenario
 
-__all__ = ["Controller", "InputError", "Observation", "Plan", "Result", "Scenario", "load", "run"]
+__all__ = ["Controller", "InputError", "Observation", "Plan", "Result", "Scenario", "load", "run", "run_bench"]
 
 _siblings.claim()
 _HOMES = {

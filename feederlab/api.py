@@ -18,7 +18,7 @@ from feederlab.sim.control import ControllerChoice
 from feederlab.sim.setup import Setup, prepare
 from feederlab.sim.simulate import simulate
 
-__all__ = ["Controller", "Observation", "Plan", "run"]
+__all__ = ["Controller", "Observation", "Plan", "run", "run_bench"]
 
 Source = Scenario | str | os.PathLike
 Out = str | os.PathLike | None
@@ -35,6 +35,22 @@ def run(
     """
     setup = _announced(prepare(_loaded(scenario), controller))
     return _in_folder(lambda folder: simulate(setup, folder), out, overwrite)
+
+
+def run_bench(
+    scenario: Source,
+    out: Out = None,
+    *,
+    broker: str | None = None,
+    controller: ControllerChoice = None,
+    overwrite: bool = False,
+) -> Result:
+    """As `run`, with the scenario's kits in the loop. `broker` is a URL; by default the embedded one serves."""
+    from feederlab.bench.loop import connect
+
+    with connect(prepare(_loaded(scenario), controller), broker) as loop:
+        setup = _announced(loop.setup)
+        return _in_folder(lambda folder: simulate(setup, folder, kits=loop), out, overwrite)
 
 
 def _loaded(scenario: Source) -> Scenario:
