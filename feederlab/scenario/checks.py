@@ -87,3 +87,7 @@ def _unknown_names(scenario: Scenario, ids: list[str]) -> Iterator[Finding]:
     for name in scenario.bench.devices:
         if name not in ids:
             yield ("bench", "devices", name), f"there is no household {name!r}", suggest(name, ids)
+    for number, fault in enumerate(scenario.bench.faults):
+        for name in fault.households:
+            if name not in ids:
+                yield ("bench", "faults", number, "households"), f"there is no household {name!r}", suggest(name, ids)
