@@ -16,7 +16,17 @@ if TYPE_CHECKING:
     from feederlab.scenario.load import load
     from feederlab.scenario.schema import Scenario
 
-__all__ = ["Controller", "InputError", "Observation", "Plan", "Result", "Scenario", "load", "run", "run_bench"]
+__all__ = [
+    "Controller",
+    "InputError",
+    "Observation",
+    "Plan",
+    "Result",
+    "Scenario",
+    "load",
+    "run",
+    "run_bench",
+]
 
 _siblings.claim()
 _HOMES = {

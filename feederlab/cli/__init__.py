@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from feederlab.cli import bench, run, scenarios, weather
-from feederlab.cli.common import Exit, errors
+from feederlab.cli.common import Exit, errors, printable
 from feederlab.errors import InputError
 
 MAX_PROBLEMS_SHOWN = 50
@@ -22,6 +22,9 @@ app = typer.Typer(
 )
 for _command in (
     run.run,
+    run.compare,
+    run.drill,
+    run.sweep,
     bench.bench,
     bench.emulate,
     bench.stop,
@@ -61,7 +64,7 @@ def main() -> None:
         app(prog_name="feederlab")
     except InputError as error:
         for problem in error.problems[:MAX_PROBLEMS_SHOWN]:
-            errors.print(f"error: {problem}", style="red")
+            errors.print(f"error: {printable(str(problem))}", style="red")
         if (more := len(error.problems) - MAX_PROBLEMS_SHOWN) > 0:
             errors.print(f"... and {more} more.", style="red")
         sys.exit(Exit.BAD_INPUT)

@@ -55,8 +55,13 @@ def load_scenario(
     return load(source, changes | ({"weather.file": weather} if weather else {}))
 
 
+def printable(text: str) -> str:
+    """Users' names must not reach the terminal as control codes."""
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
 def note(text: str) -> None:
-    errors.print(f"note: {text}", style="yellow")
+    errors.print(f"note: {printable(text)}", style="yellow")
 
 
 @contextmanager

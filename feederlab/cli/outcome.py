@@ -1,46 +1,72 @@
-"""How a command that has written a result ends: the closing summary and the exit status."""
+"""How a command that writes a result begins and ends: notes, progress, the closing summary, the exit status."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import typer
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
-from feederlab.cli.common import Exit, console
+from feederlab.cli.common import Exit, console, note, printable, progress_bar
 from feederlab.results.headlines import headlines, subject
-from feederlab.results.result import Result
+from feederlab.results.result import read_summary
 
-Lines = Iterable[tuple[str, str]]
+Summary = dict[str, Any]
+Progress = Callable[[float], None]
 
 
-def show(lines: Lines) -> None:
+def show(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
-        bad = label in ("FAILED", "Incomplete") or (label == "Verdict" and "missed" in text)
-        style = "bold red" if bad else "bold" if label == "Verdict" else None
-        console.print(f"  {label:<17} {printable(text)}", style=style)
+        bad = label in ("FAILED", "Incomplete") or (
+            label == "Verdict" and ("missed" in text or "went out" in text)
+        )
+        console.print(
+            f"  {label:<17} {printable(text)}",
+            style="bold red" if bad else "bold" if label == "Verdict" else None,
+        )
 
 
-def printable(text: str) -> str:
-    """Users' names must not reach the terminal as control codes."""
-    return "".join(char if char.isprintable() else "?" for char in text)
+def show_table(
+    rows: Sequence[Mapping[str, Any]], columns: Mapping[str, Callable[[Mapping[str, Any]], str]]
+) -> None:
+    table = Table(box=None, padding=(0, 0, 0, 2))
+    for number, title in enumerate(columns):
+        table.add_column(Text(title), justify="right" if number else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(printable(cell(row))) for cell in columns.values()))
+    Console(width=max(console.width, 200)).print(table)  # a long row is better than a cut one
 
 
-def finish(
-    folder: Path, work: Callable[[], object], describe: Callable[[Result], Lines] | None = None
+def show_run(summary: Summary) -> None:
+    show(headlines(summary))
+
+
+def carry_out(
+    folder: Path,
+    notes: Sequence[str],
+    work: Callable[[Progress], object],
+    describe: Callable[[Summary], None] = show_run,
 ) -> NoReturn:
     """Do the work, which fills `folder`; then say what came of it, also after Ctrl-C, and exit."""
-    from feederlab.sim.interrupts import Interrupted
-
-    with suppress(Interrupted):  # the summary says so
-        work()
-    result = Result(folder)
-    summary = result.summary
+    for text in notes:
+        note(text)
+    with (
+        suppress(KeyboardInterrupt),
+        progress_bar(folder.name) as progress,
+    ):  # the summary tells of an interrupt
+        work(progress)
+    if not (folder / "summary.json").exists():
+        raise typer.Exit(Exit.CUT_SHORT)
+    summary = read_summary(folder)
     console.print(printable(f"{summary['name']}: {subject(summary)}"), style="bold")
-    show(describe(result) if describe else headlines(summary))
-    show(("Note", note) for note in summary["notes"])
+    describe(summary)
+    show(("Note", text) for text in summary["notes"] if text not in notes)
     show([("Results", str(folder))])
     if not summary["complete"]:
         raise typer.Exit(Exit.CUT_SHORT)
-    passed = all(outcome["passed"] for outcome in summary.get("expect", []))
-    raise typer.Exit(Exit.DONE if passed else Exit.EXPECTATION_FAILED)
+    outcomes = [check["passed"] for check in summary.get("expect", [])]
+    outcomes += [run.get("expect_passed", True) for run in summary.get("runs", [])]
+    raise typer.Exit(Exit.DONE if all(outcomes) else Exit.EXPECTATION_FAILED)

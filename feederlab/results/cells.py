@@ -1,8 +1,10 @@
 """CSV cells that keep a user's text as text, also in a spreadsheet."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from feederlab.results.folder import write_whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,9 +32,9 @@ def line(values: Iterable[Any]) -> str:
     return ",".join(map(cell, values)) + "\n"
 
 
-def write_table(path: Path, frame: "pd.DataFrame") -> None:
-    rows = [frame.columns, *frame.itertuples(index=False)]
-    path.write_text("".join(map(line, rows)), encoding="utf-8", newline="")
+def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    lines = [columns, *([row.get(name) for name in columns] for row in rows)]
+    write_whole(path, "".join(map(line, lines)))
 
 
 def read_table(

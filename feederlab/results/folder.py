@@ -63,10 +63,12 @@ def safe_name(name: str) -> str:
     return re.sub(r"[^\w-]+", "_", name).strip("_-")[:60] or "run"
 
 
-def write_json(path: Path, value: Any) -> None:
+def write_whole(path: Path, text: str) -> None:
     """In one move, so that a kill leaves either the old file or the new one."""
     draft = path.with_name(f".{path.name}.tmp")
-    draft.write_text(
-        json.dumps(value, indent=2, allow_nan=False, ensure_ascii=False) + "\n", encoding="utf-8"
-    )
+    draft.write_text(text, encoding="utf-8", errors="replace", newline="")
     draft.replace(path)
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_whole(path, json.dumps(value, indent=2, allow_nan=False, ensure_ascii=False) + "\n")

@@ -9,6 +9,9 @@ def percent(fraction: float | None) -> str:
 
 
 def subject(summary: dict[str, Any]) -> str:
+    if summary["kind"] == "sweep":
+        synthetic = any(run.get("weather.source") == "synthetic" for run in summary["runs"])
+        return f"{len(summary['runs'])} runs over {', '.join(summary['keys'])}{', synthetic weather' * synthetic}"
     weather = summary["weather"]
     source = "synthetic weather" if weather["synthetic"] else f"weather from {weather['source']}"
     days = f"{summary['days']} day{'s' * (summary['days'] != 1)}"
@@ -40,6 +43,8 @@ def headlines(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Not served", f"{unserved}, with {service['outage_h']:g} h of outage"),
         ("Cost", f"{summary['cost']['total']:.2f} in all, {summary['cost']['per_day'] or 0:.2f} a day"),
     ]
+    if summary["kind"] == "drill":
+        lines = _drill_lines(summary["drill"], dict(lines))
     caveats = {
         "decisions made by a fallback": control["fallbacks"],
         "plans that said they could not keep a promise": control["unkept_promises"],
@@ -54,6 +59,28 @@ def headlines(summary: dict[str, Any]) -> list[tuple[str, str]]:
             ("Incomplete", f"{summary['cut_short'] or 'not finished'} after {summary['intervals']} intervals")
         )
     return lines + expectation_lines(summary)
+
+
+def _drill_lines(drill: dict[str, Any], undisturbed: dict[str, str]) -> list[tuple[str, str]]:
+    lines = []
+    if drill["starts"]:
+        outcome = (
+            f"lights went out in {drill['failed_starts']}"
+            if drill["failed_starts"]
+            else "every light stayed on in all"
+        )
+        when = drill["worst_start"][:16].replace("T", " ")
+        worst = f"{when}, {drill['critical_unserved_wh']:.1f} Wh critical not served"
+        lines = [("Verdict", f"{outcome} of {drill['starts']} blackouts of {drill['hours']:g} h")]
+        lines += [("Worst start", worst)] * bool(drill["failed_starts"])
+        lines += [("Shortest survival", f"{drill['survived_h']:.1f} h")]
+        lines += [("Flexible load", f"up to {drill['flexible_unserved_wh']:.1f} Wh not served")]
+        lines += [("Fallbacks", f"{drill['fallbacks']} during the blackouts")] * bool(drill["fallbacks"])
+    return [
+        *lines,
+        ("Undisturbed", f"{undisturbed['Verdict']}: {undisturbed['Delivered']}"),
+        ("Cost", undisturbed["Cost"]),
+    ]
 
 
 def expectation_lines(summary: dict[str, Any]) -> list[tuple[str, str]]:

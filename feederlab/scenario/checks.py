@@ -90,4 +90,8 @@ def _unknown_names(scenario: Scenario, ids: list[str]) -> Iterator[Finding]:
     for number, fault in enumerate(scenario.bench.faults):
         for name in fault.households:
             if name not in ids:
-                yield ("bench", "faults", number, "households"), f"there is no household {name!r}", suggest(name, ids)
+                yield (
+                    ("bench", "faults", number, "households"),
+                    f"there is no household {name!r}",
+                    suggest(name, ids),
+                )

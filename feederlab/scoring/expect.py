@@ -1,9 +1,10 @@
 """A scenario's `expect` section, held against a summary."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from feederlab.scenario.schema import Expectation
+if TYPE_CHECKING:
+    from feederlab.scenario.schema import Expectation
 
 
 def lookup(summary: Any, key: str) -> Any:
@@ -15,11 +16,13 @@ def lookup(summary: Any, key: str) -> Any:
     return summary
 
 
-def check_expectations(expect: Mapping[str, Expectation], summary: dict[str, Any]) -> list[dict[str, Any]]:
+def check_expectations(expect: Mapping[str, "Expectation"], summary: dict[str, Any]) -> list[dict[str, Any]]:
     """A figure that is missing fails. A confidence interval has to lie inside the bounds as a whole."""
     outcomes = []
     for key, wanted in expect.items():
         value = lookup(summary, key)
+        if key.startswith("service.") and key.endswith("_unserved_wh"):  # a drill answers for its worst start
+            value = max(value, lookup(summary, key.replace("service", "drill")) or 0.0)
         passed = value is not None and wanted.equals in (None, value)
         if wanted.min is not None or wanted.max is not None:
             low = -float("inf") if wanted.min is None else wanted.min

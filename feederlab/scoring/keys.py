@@ -18,6 +18,7 @@ _SECTIONS = {
     "worst_household_unserved_wh v_min_pu v_max_pu clipped_intervals stale_intervals",
     "controller": "name forecaster decisions fallbacks solver_retries unkept_promises decision_ms_median "
     "decision_ms_max",
+    "drill": "starts failed_starts worst_start survived_h critical_unserved_wh flexible_unserved_wh fallbacks",
     "audit": "steps islanded_steps unsolved_steps max_voltage_error_v max_power_error_w max_balance_error_w",
 }
 SUMMARY_KEYS = tuple(

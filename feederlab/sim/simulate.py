@@ -59,8 +59,10 @@ class Recorder:
         folder: Path,
         progress: Progress | None = None,
         kits: Kits | None = None,
+        amend: Callable[[dict[str, Any]], None] | None = None,
     ) -> None:
-        self.setup, self.folder, self.progress, self.kits = setup, folder, progress, kits
+        """`amend` adds a drill's own section to each summary."""
+        self.setup, self.folder, self.progress, self.kits, self.amend = setup, folder, progress, kits, amend
         self.cut_short: str | None = None
         self.head = summary_head(setup, "run")
         self._solar, self._method = state.observer.solar, ""
@@ -113,6 +115,8 @@ class Recorder:
         summary["audit"] |= asdict(audited or Audit(0, 0, 0, None, None))
         if self.kits:
             summary["bench"] = self.kits.summary()
+        if self.amend:
+            self.amend(summary)
         summary["expect"] = check_expectations(self.setup.scenario.expect, summary)
         write_json(self.folder / "summary.json", summary)
         self._summary_due = time.monotonic() + SUMMARY_EVERY_S

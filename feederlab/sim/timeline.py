@@ -114,7 +114,9 @@ def _outages(outage: Outage, number: int, seed: int, clock: Clock, days: int) ->
                 OUTAGE, start, start + clock.ticks_in(rng.exponential(outage.mean_hours)), outage.announced
             )
     else:
-        yield from (Span(OUTAGE, start, end, outage.announced) for start, end in spans_of(outage, clock, days))
+        yield from (
+            Span(OUTAGE, start, end, outage.announced) for start, end in spans_of(outage, clock, days)
+        )
 
 
 def _events(event: Event, number: int, village: Village, clock: Clock, days: int) -> Iterator[Span]:

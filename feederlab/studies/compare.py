@@ -1,0 +1,90 @@
+"""The controllers side by side, on the same weather and outages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from feederlab.errors import bad_input, suggest
+from feederlab.results.cells import write_rows
+from feederlab.results.folder import RUNS, safe_name, write_json
+from feederlab.results.provenance import summary_head
+from feederlab.scenario.controllers import BUILT_IN
+from feederlab.scenario.load import to_yaml
+from feederlab.scenario.schema import Scenario
+from feederlab.sim.control import ControllerChoice, choose_controller
+from feederlab.sim.interrupts import Interrupted
+from feederlab.sim.setup import Setup, prepare
+from feederlab.sim.simulate import Progress, simulate
+from feederlab.studies.figures import FIGURES, figures_of
+
+CONES = ("single", "bonferroni", "evolutionary")
+ENTRANTS = ("rule", "mpc", "drjcc", "calibrated", *CONES, "oracle")
+MAX_CONE_HOUSEHOLDS = 30  # above this the paper's model is compared only when asked for by name
+
+
+@dataclass(frozen=True)
+class Comparison:
+    setup: Setup  # the scenario as given
+    entrants: dict[str, Setup]
+    own: str  # the entrant that is the scenario's own controller, and answers for its `expect`
+
+
+def prepare_comparison(
+    scenario: Scenario, controller: ControllerChoice, only: Sequence[str] = ()
+) -> Comparison:
+    for name in only:
+        if name not in ENTRANTS:
+            raise bad_input("--only", f"there is no entrant {name!r}", suggest(name, ENTRANTS))
+    setup = prepare(scenario, controller)
+    settings = setup.scenario.controller
+    own = setup.controller.label
+    if own == "drjcc" and (settings.ambiguity == "calibrated" or settings.allocation in CONES):
+        own = "calibrated" if settings.ambiguity == "calibrated" else settings.allocation
+    too_large = CONES if len(setup.village) > MAX_CONE_HOUSEHOLDS else ()
+    names = only or [name for name in ENTRANTS if name not in too_large]
+    entrants = {name: setup if name == own else _entrant(setup, name) for name in names}
+    return Comparison(setup, entrants | {own: setup}, own)
+
+
+def _entrant(setup: Setup, name: str) -> Setup:
+    settings = setup.scenario.controller
+    closed_form = "unimodal" if settings.ambiguity == "calibrated" else settings.ambiguity
+    changes = {
+        "controller.name": name if name in BUILT_IN else "drjcc",
+        "controller.allocation": name if name in CONES else "nested",
+        "controller.ambiguity": "calibrated" if name == "calibrated" else closed_form,
+        "controller.solver": "auto" if name in CONES and settings.solver == "piqp" else settings.solver,
+    }
+    scenario, chosen = choose_controller(setup.scenario.changed(changes), None)
+    return replace(setup, scenario=scenario, controller=chosen)
+
+
+def run_comparison(comparison: Comparison, folder: Path, progress: Progress) -> None:
+    """The folder gets compare.csv, and each entrant's whole result under runs/."""
+    summary: dict[str, Any] = summary_head(comparison.setup, "compare") | {"runs": [], "expect": []}
+    (folder / "scenario.yaml").write_text(to_yaml(comparison.setup.scenario), encoding="utf-8")
+    count, runs = len(comparison.entrants), summary["runs"]
+    try:
+        for name, setup in comparison.entrants.items():
+            _write(folder, summary)
+            own_folder = folder / RUNS / safe_name(name)
+            own_folder.mkdir(parents=True)
+            result = simulate(setup, own_folder, lambda done: progress((len(runs) + done) / count))
+            timing = {"controller.decision_ms_median": result["controller.decision_ms_median"]}
+            runs.append({"controller": name, **figures_of(result.summary), **timing})
+            if name == comparison.own:
+                summary["expect"] = result["expect"]
+        summary["complete"] = True
+    except KeyboardInterrupt:
+        summary["cut_short"] = "interrupted"
+        raise Interrupted(folder) from None
+    finally:
+        _write(folder, summary)
+
+
+def _write(folder: Path, summary: dict[str, Any]) -> None:
+    write_rows(
+        folder / "compare.csv", ("controller", *FIGURES, "controller.decision_ms_median"), summary["runs"]
+    )
+    write_json(folder / "summary.json", summary)

@@ -1,0 +1,162 @@
+"""The same blackout from every start time, each a branch of one undisturbed run."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from feederlab.errors import bad_input
+from feederlab.results.cells import line
+from feederlab.scenario.schema import Scenario
+from feederlab.scoring.means import dark
+from feederlab.sim.control import ControllerChoice
+from feederlab.sim.interrupts import Interrupted, run_stoppable
+from feederlab.sim.interval import Interval, runs_of
+from feederlab.sim.setup import Setup, prepare
+from feederlab.sim.simulate import Progress, Recorder
+from feederlab.sim.simulators import Context
+from feederlab.sim.state import RunState
+from feederlab.sim.timeline import OUTAGE, Span, Timeline
+from feederlab.sim.world import advance
+
+MAX_HOURS = 24 * 30
+UNSERVED = ("critical_unserved_wh", "flexible_unserved_wh")
+
+
+@dataclass(frozen=True)
+class Drill:
+    setup: Setup
+    hours: float
+    every_h: float
+
+
+def prepare_drill(
+    scenario: Scenario, controller: ControllerChoice, hours: float, every_h: float, keep_outages: bool = False
+) -> Drill:
+    if not 0 < hours <= MAX_HOURS:
+        raise bad_input("--hours", f"{hours:g} is out of range", f"Use more than 0 and at most {MAX_HOURS}.")
+    intervals = every_h * 3600 / scenario.step.control_s
+    if not 1 <= intervals < math.inf or abs(intervals - round(intervals)) > 1e-6:
+        remedy = f"Use a multiple of {scenario.step.control_s / 3600:g}."
+        raise bad_input("--every-h", f"{every_h:g} h is not a whole number of control intervals", remedy)
+    dropped = scenario.outages and not keep_outages
+    run_h = scenario.days * 24
+    last_end_h = (math.ceil(run_h / every_h) - 1) * every_h + hours
+    setup = prepare(
+        scenario.changed({"outages": []}) if dropped else scenario, controller, max(last_end_h - run_h, 0)
+    )
+    if dropped:
+        note = "the scenario's own outages are left out of the drill; --keep-outages keeps them"
+        setup = replace(setup, notes=(*setup.notes, note))
+    return Drill(setup, hours, every_h)
+
+
+def run_drill(drill: Drill, folder: Path, progress: Progress) -> None:
+    """The folder gets the undisturbed run's result, drill.csv and drill_households.csv."""
+    setup, clock = drill.setup, drill.setup.clock
+    state, stop = RunState.at_start(setup), Event()
+    starts = range(0, clock.ticks, clock.ticks_in(drill.every_h))
+    _branch_of(state, setup)  # a controller that cannot be copied is found out before anything is written
+    book = _Book(drill, folder)
+    with Recorder(setup, state, folder, amend=book.amend) as recorder:
+        trunk = Context(setup, state, setup.timeline, recorder.add, stop)
+
+        def work() -> None:
+            for number, start in enumerate(starts):
+                blackout = _Blackout(len(setup.village), start, clock.ticks_in(drill.hours))
+                timeline = Timeline([*setup.timeline.spans, Span(OUTAGE, start, blackout.end)])
+                branch = Context(setup, _branch_of(state, setup), timeline, blackout.add, stop)
+                advance(branch, -(-blackout.end // clock.per_interval) * clock.per_interval)
+                book.add(blackout)
+                advance(trunk, min(start + starts.step, clock.ticks))
+                progress((number + 1) / len(starts))
+
+        recorder.cut_short = run_stoppable(work, stop)
+    if stop.is_set():
+        raise Interrupted(folder)
+
+
+def _branch_of(state: RunState, setup: Setup) -> RunState:
+    try:
+        return copy.deepcopy(state)
+    except Exception as error:  # a user's controller may hold anything
+        fault = f"a drill continues from copies of the controller, and copying it failed ({error})"
+        raise bad_input(setup.controller.label, fault, "Give the class a __deepcopy__ method.") from None
+
+
+class _Blackout:
+    """What households lose between two ticks."""
+
+    def __init__(self, households: int, start: int, ticks: int) -> None:
+        self.start, self.end = start, start + ticks
+        self.unserved_w = np.zeros((2, households))  # summed over steps
+        self.lit_steps = np.full(households, ticks)  # until each first goes dark
+        self.fallbacks = 0
+
+    def add(self, interval: Interval) -> None:
+        tick = interval.tick
+        self.fallbacks += sum(
+            bool(plan.fallback) for step, plan in interval.decisions if tick + step < self.end
+        )
+        for flows, count in runs_of(interval.steps[: self.end - tick]):
+            self.unserved_w += count * np.array([flows.critical_unserved_w, flows.flexible_unserved_w])
+            self.lit_steps = np.where(
+                dark(flows), np.minimum(self.lit_steps, tick - self.start), self.lit_steps
+            )
+            tick += count
+
+
+class _Book:
+    """The drill's two tables, appended to start by start, and its section of the summary."""
+
+    def __init__(self, drill: Drill, folder: Path) -> None:
+        self.drill, self.folder = drill, folder
+        self.rows: list[dict[str, Any]] = []
+        self._append("drill.csv", [("start", "hours", *UNSERVED, "survived_h", "first_dark", "fallbacks")])
+        self._append("drill_households.csv", [("start", "household", *UNSERVED, "survived_h")])
+
+    def add(self, blackout: _Blackout) -> None:
+        setup = self.drill.setup
+        step_h, start, names = (
+            setup.clock.plant_s / 3600,
+            setup.clock.time(blackout.start),
+            setup.village.households,
+        )
+        unserved_wh, survived_h = blackout.unserved_w * step_h, blackout.lit_steps * step_h
+        failed = blackout.lit_steps.min() < blackout.end - blackout.start
+        row = {
+            "start": start.isoformat(),
+            "hours": (blackout.end - blackout.start) * step_h,
+            **{name: round(float(wh.sum()), 6) for name, wh in zip(UNSERVED, unserved_wh, strict=True)},
+            "survived_h": float(survived_h.min()),
+            "first_dark": names[int(survived_h.argmin())] if failed else "",
+            "fallbacks": blackout.fallbacks,
+        }
+        self.rows.append(row)
+        self._append(
+            "drill_households.csv",
+            [(start, *own) for own in zip(names, *unserved_wh, survived_h, strict=True)],
+        )
+        self._append("drill.csv", [tuple(row.values())])
+
+    def amend(self, summary: dict[str, Any]) -> None:
+        worst = max(self.rows, key=lambda row: (row[UNSERVED[0]], row[UNSERVED[1]]), default={})
+        summary["kind"] = "drill"
+        summary["drill"] = {
+            "hours": self.drill.hours,
+            "every_h": self.drill.every_h,
+            "starts": len(self.rows),
+            "failed_starts": sum(bool(row["first_dark"]) for row in self.rows),
+            "worst_start": worst.get("start"),
+            "survived_h": min((row["survived_h"] for row in self.rows), default=None),
+            **{name: max((row[name] for row in self.rows), default=None) for name in UNSERVED},
+            "fallbacks": sum(row["fallbacks"] for row in self.rows),
+        }
+
+    def _append(self, name: str, rows: list[tuple]) -> None:
+        with (self.folder / name).open("a", encoding="utf-8", newline="") as file:
+            file.write("".join(map(line, rows)))

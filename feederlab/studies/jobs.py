@@ -1,0 +1,65 @@
+"""One run of a sweep as plain data, so that a worker with no shared disk can do it."""
+
+import hashlib
+import json
+import tempfile
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from feederlab.errors import InputError
+
+# A worker may have several threads, but a run holds the interpreter and CVXPY keeps global state.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    values: dict[str, Any]  # of the varied keys
+    scenario: dict[str, Any]
+    controller: str | None  # FILE.py:CLASS, a name, or the scenario's own
+    files: dict[str, str]  # the SHA-256 of each path that the two above name
+    refusal: str = ""  # why these values make no valid scenario
+
+    @cached_property
+    def key(self) -> str:
+        """The same for the same run, wherever its files lie."""
+        content = _with_paths([self.values, self.scenario, self.controller], self.files)
+        return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def run_job(job: Job, *contents: bytes) -> dict[str, Any]:
+    """The run's summary, or {"error": why}. `contents` are those of `job.files`, in order."""
+    from feederlab.scenario.load import load
+    from feederlab.sim.setup import prepare
+    from feederlab.sim.simulate import simulate
+
+    with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="feederlab-") as scratch:
+        moved = {}
+        for number, (path, content) in enumerate(zip(job.files, contents, strict=True)):
+            # Either kind of slash: the client may run on another system.
+            copy = Path(scratch, f"input{number}", path.replace("\\", "/").rpartition("/")[2])
+            copy.parent.mkdir()
+            copy.write_bytes(content)
+            moved[path] = str(copy)
+        scenario, controller = _with_paths([job.scenario, job.controller], moved)
+        try:
+            return simulate(prepare(load(None, scenario), controller), Path(scratch)).summary
+        except Exception as error:  # it costs this row alone
+            text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            for path, local in moved.items():
+                text = text.replace(local, path)
+            return {"error": text}
+
+
+def _with_paths(node: Any, new: dict[str, str]) -> Any:
+    if isinstance(node, dict):
+        return {key: _with_paths(item, new) for key, item in node.items()}
+    if isinstance(node, list):
+        return [_with_paths(item, new) for item in node]
+    if isinstance(node, str):
+        file, colon, name = node.rpartition(":")
+        return new[file] + colon + name if file in new else new.get(node, node)
+    return node

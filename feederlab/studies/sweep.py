@@ -1,0 +1,155 @@
+"""Many runs over any scenario keys. Each finished run is stored at once, so a sweep can be resumed."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from feederlab.errors import InputError, Problem, bad_input
+from feederlab.results.cells import write_rows
+from feederlab.results.folder import DEFAULT_ROOT, RUNS, claim_folder, safe_name, write_json
+from feederlab.results.result import read_summary
+from feederlab.scenario.checks import input_files
+from feederlab.scenario.load import parse_assignments, to_yaml
+from feederlab.scenario.schema import Scenario
+from feederlab.scoring.keys import FORMAT_VERSION
+from feederlab.studies.figures import FIGURES, figures_of
+from feederlab.studies.jobs import Job
+from feederlab.studies.workers import finished_jobs
+
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Sweep:
+    scenario: Scenario
+    keys: tuple[str, ...]
+    jobs: tuple[Job, ...]
+
+
+def parse_variations(options: Sequence[str]) -> dict[str, list[Any]]:
+    """KEY=A,B options; the values are read as one YAML list."""
+    variations: dict[str, list[Any]] = {}
+    for option in options:
+        key, _, values = option.partition("=")
+        if not key or not values.strip() or key in variations:
+            raise bad_input(
+                f"--vary {option}", "it is not KEY=A,B with a new key", "Write --vary seed=1,2,3."
+            )
+        variations |= parse_assignments([f"{key}=[{values}]"])
+    return variations
+
+
+def prepare_sweep(scenario: Scenario, controller: str | None, variations: Mapping[str, list[Any]]) -> Sweep:
+    """Every combination of the values. One that is invalid becomes a failed row, unless all are."""
+    if not 0 < (count := math.prod(map(len, variations.values()))) <= MAX_RUNS:
+        raise bad_input("--vary", f"that makes {count:,} runs", f"Ask for 1 to {MAX_RUNS:,}.")
+    code: list[Any] = []
+    if controller and ".py" in controller:
+        from feederlab.sim.control import choose_controller
+
+        file = choose_controller(scenario, controller)[1].file
+        code, controller = [file], f"{file}:{controller.rpartition(':')[2]}"
+    elif controller:
+        scenario, controller = scenario.changed({"controller.name": controller}), None
+
+    @cache
+    def digest(path: Path) -> str:
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+
+    jobs: list[Job] = []
+    refusals: list[Problem] = []
+    for combination in itertools.product(*variations.values()):
+        values = dict(zip(variations, combination, strict=True))
+        try:
+            varied = scenario.changed(values)
+        except InputError as error:
+            refusals += error.problems
+            jobs.append(Job(values, {}, None, {}, str(error).replace("--set ", "")))
+        else:
+            files = {str(path): digest(path) for path in (*input_files(varied), *code)}
+            jobs.append(Job(values, varied.model_dump(mode="json"), controller, files))
+    if all(job.refusal for job in jobs):
+        raise InputError(*dict.fromkeys(refusals))
+    return Sweep(scenario, tuple(variations), tuple(jobs))
+
+
+def sweep_folder(sweep: Sweep, out: Path | None, overwrite: bool) -> Path:
+    """A new folder, or that of an earlier sweep all of whose runs belong to this one."""
+    keys = [job.key for job in sweep.jobs]
+    if out is None:  # named after its content, so that the same command resumes
+        stamp = hashlib.sha256("".join(keys).encode()).hexdigest()[:8]
+        out = DEFAULT_ROOT / f"{safe_name(sweep.scenario.name)}-sweep-{stamp}"
+    with suppress(InputError):
+        earlier = read_summary(out)
+        if (
+            not overwrite
+            and earlier.get("kind") == "sweep"
+            and {run["run"] for run in earlier["runs"]} <= set(keys)
+        ):
+            return out
+    return claim_folder(out, "", overwrite)
+
+
+def run_sweep(
+    sweep: Sweep, folder: Path, processes: int, scheduler: str | None, progress: Callable[[float], None]
+) -> None:
+    """The folder gets sweep.csv, and each run's summary under runs/. Failed runs are tried again on resuming."""
+    outcomes = {job.key: {"error": job.refusal} for job in sweep.jobs if job.refusal}
+    for job in sweep.jobs:
+        with suppress(OSError, ValueError):
+            outcomes[job.key] = json.loads(
+                (folder / RUNS / job.key / "summary.json").read_text(encoding="utf-8")
+            )
+    waiting = list({job.key: job for job in sweep.jobs if job.key not in outcomes}.values())
+    resumed = sum("error" not in outcome for outcome in outcomes.values())
+    (folder / "scenario.yaml").write_text(to_yaml(sweep.scenario), encoding="utf-8")
+    _write(sweep, folder, outcomes, resumed)
+    try:
+        with closing(finished_jobs(waiting, processes, scheduler)) as finished:
+            for done, (job, outcome) in enumerate(finished, 1):
+                outcomes[job.key] = outcome
+                if "error" not in outcome:
+                    (folder / RUNS / job.key).mkdir(parents=True, exist_ok=True)
+                    write_json(folder / RUNS / job.key / "summary.json", outcome)
+                if done % (len(waiting) // 100 + 1) == 0:
+                    _write(sweep, folder, outcomes, resumed)
+                progress(done / len(waiting))
+    finally:
+        _write(sweep, folder, outcomes, resumed)
+
+
+def _write(sweep: Sweep, folder: Path, outcomes: Mapping[str, dict[str, Any]], resumed: int) -> None:
+    rows = [_row(job, outcomes.get(job.key)) for job in sweep.jobs]
+    columns = dict.fromkeys((*sweep.keys, "status", *FIGURES, "expect_passed", "error", "run"))
+    write_rows(folder / "sweep.csv", tuple(columns), [row for row in rows if row["status"] != "waiting"])
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "kind": "sweep",
+        "complete": all(row["status"] == "ok" for row in rows),
+        "name": sweep.scenario.name,
+        "keys": list(sweep.keys),
+        "resumed": resumed,
+        "notes": list(
+            dict.fromkeys(note for outcome in outcomes.values() for note in outcome.get("notes", ()))
+        ),
+        "runs": rows,
+    }
+    write_json(folder / "summary.json", summary)
+
+
+def _row(job: Job, outcome: dict[str, Any] | None) -> dict[str, Any]:
+    values = {
+        key: json.dumps(value) if isinstance(value, list | dict) else value
+        for key, value in job.values.items()
+    }
+    if outcome is None or "error" in outcome:
+        return {**values, "status": "failed" if outcome else "waiting", **(outcome or {}), "run": job.key}
+    passed = all(check["passed"] for check in outcome["expect"])
+    return {**figures_of(outcome), **values, "status": "ok", "expect_passed": passed, "run": job.key}
