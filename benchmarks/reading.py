@@ -37,7 +37,7 @@ def measure() -> list[tuple[str, str]]:
 
 def _append_years(path: Path, years: range) -> None:
     """As a logger's table leaves a European spreadsheet, with one value in a thousand missing."""
-    first = pd.Timestamp("2010-01-01", tz="Africa/Nairobi")
+    first = pd.Timestamp("2010-01-01", tz=GITARU["timezone"])
     clear = clear_sky_ghi(
         Place(-0.8, 37.75, "UTC"), pd.date_range(first, periods=MINUTES_A_YEAR, freq="min"), 60
     )

@@ -10,10 +10,9 @@ import numpy as np
 
 from feederlab.errors import bad_input
 from feederlab.inputs.columns import words
-from feederlab.inputs.zones import ABBREVIATIONS_H, parse_offset_s
+from feederlab.inputs.zones import ABBREVIATIONS_H, DAY_S, parse_offset_s
 from plant.arrays import Floats
 
-DAY_S = 86400
 _ORDERS = ("day_first", "month_first", "year_first")
 _EPOCH = dt.datetime(1970, 1, 1)
 _SPREADSHEET_EPOCH = dt.datetime(1899, 12, 30)

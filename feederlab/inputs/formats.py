@@ -151,13 +151,8 @@ def _pvgis(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
 
 
 def _nsrdb(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
-    headless = [column.key for column in table.columns[:5]] == [
-        "year",
-        "month",
-        "day",
-        "hour",
-        "minute",
-    ] and named(table.columns, "solarzenithangle|surfacealbedo|fillflag")
+    keys = {column.key for column in table.columns}
+    headless = keys >= {"minute", "ghi"} and keys & {"solarzenithangle", "surfacealbedo", "fillflag"}
     if squash("".join(facts.first[:2])) != "sourcelocationid" and not headless:
         return None
     # SAM's files share the layout. Those without minutes number each hour by its start.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from feederlab.inputs.dates import DAY_S
+from feederlab.inputs.zones import DAY_S
 from plant.arrays import Floats
 
 TRAILING_DAYS = 14

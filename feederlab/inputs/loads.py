@@ -11,7 +11,6 @@ import pandas as pd
 
 from feederlab.errors import bad_input, suggest
 from feederlab.inputs.columns import ENERGY_J, POWER_W, Column, listing, named, squash
-from feederlab.inputs.dates import DAY_S
 from feederlab.inputs.gaps import fill_from_other_days
 from feederlab.inputs.numerals import is_number
 from feederlab.inputs.stamps import count_time_names, find_time_columns, read_stamps
@@ -24,6 +23,7 @@ from feederlab.inputs.timeline import (
     merge_repeats,
     to_intervals,
 )
+from feederlab.inputs.zones import DAY_S
 from feederlab.scenario.files import LoadProfiles
 from plant.arrays import Floats, Ints
 

@@ -12,10 +12,11 @@ import numpy as np
 
 from feederlab.errors import bad_input
 from feederlab.inputs.columns import DURATION_S, Column, listing, squash
-from feederlab.inputs.dates import DAY_S, parse_times
+from feederlab.inputs.dates import parse_times
 from feederlab.inputs.numerals import parse_number
 from feederlab.inputs.stamps import zone_in_name
 from feederlab.inputs.table import Body, Table, open_table
+from feederlab.inputs.zones import DAY_S
 from feederlab.scenario.events import Outage
 
 MAX_OUTAGES = 100_000

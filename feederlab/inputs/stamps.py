@@ -11,10 +11,10 @@ import numpy as np
 
 from feederlab.errors import InputError, bad_input
 from feederlab.inputs.columns import Column, named, words
-from feederlab.inputs.dates import DAY_S, Parsed, looks_like_time, parse_times
+from feederlab.inputs.dates import Parsed, looks_like_time, parse_times
 from feederlab.inputs.numerals import is_number
 from feederlab.inputs.table import Body, Table
-from feederlab.inputs.zones import fixed_zone, parse_offset_s, wall_to_utc
+from feederlab.inputs.zones import DAY_S, fixed_zone, parse_offset_s, wall_to_utc
 from plant.arrays import Floats, Ints
 
 Convention = Literal["start", "end", "instant"]

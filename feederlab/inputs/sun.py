@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from feederlab.inputs.dates import DAY_S
 from feederlab.inputs.series import Place, clear_sky_ghi
 from feederlab.inputs.stamps import Convention
 from feederlab.inputs.timeline import Grid, describe_duration
+from feederlab.inputs.zones import DAY_S
 from plant.arrays import Floats
 
 # Cut off at this level, a day's curve shows when it dawned and darkened, and little of its clouds.
@@ -60,6 +60,8 @@ def check_sun(grid: Grid, clear: Floats, read_as: Assumptions) -> SunCheck:
     lag_s = _median_lag_s(days["lag_s"]) if len(days) else 0.0
     if abs(lag_s) > _TOLERANCE_S * (1 if len(days) >= 7 else 2):
         finding = f"the middle of the day comes {_early_or_late(lag_s)} solar noon"
+        if len(days) < 7 and not (ghi[clear == 0] > 5).any():
+            return SunCheck("not checked", f"{finding}, but over so few days that may be due to clouds")
         return SunCheck("failed", finding, _explain_lag(lag_s, grid.step_s, read_as))
     months = days.groupby("month")["lag_s"].agg(["median", "size"]).query("size >= 10")["median"]
     if len(months) and months.abs().max() > 2 * _TOLERANCE_S:

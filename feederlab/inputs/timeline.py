@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from feederlab.errors import bad_input
-from feederlab.inputs.dates import DAY_S
 from feederlab.inputs.stamps import Convention
 from feederlab.inputs.table import MAX_CELLS, MAX_ROWS, Body
+from feederlab.inputs.zones import DAY_S
 from plant.arrays import Floats, Ints
 
 MIN_STEP_S = 60

@@ -6,9 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from feederlab.inputs.dates import DAY_S
 from feederlab.inputs.timeline import Intervals
-from feederlab.inputs.zones import offsets_at
+from feederlab.inputs.zones import DAY_S, offsets_at
 
 TYPICAL_YEAR = 2021  # any year without a 29 February would do
 

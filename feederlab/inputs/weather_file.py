@@ -10,7 +10,6 @@ import numpy as np
 
 from feederlab.errors import InputError, bad_input, suggest
 from feederlab.inputs import quantities as q
-from feederlab.inputs.dates import DAY_S
 from feederlab.inputs.formats import Origin, open_weather
 from feederlab.inputs.series import Place
 from feederlab.inputs.stamps import (
@@ -24,7 +23,7 @@ from feederlab.inputs.stamps import (
 )
 from feederlab.inputs.table import Body
 from feederlab.inputs.timeline import Intervals, merge_repeats, to_intervals
-from feederlab.inputs.zones import fixed_zone, nautical_offset_s, zone_keeping
+from feederlab.inputs.zones import DAY_S, fixed_zone, nautical_offset_s, zone_keeping
 from feederlab.scenario.files import WeatherHints
 from feederlab.scenario.values import PVLIB_PREFIX
 from plant.arrays import Floats, Ints

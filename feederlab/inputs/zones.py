@@ -2,12 +2,16 @@
 
 import datetime as dt
 import re
+from bisect import bisect_left
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from plant.arrays import Floats, Ints
+
+DAY_S = 86400
+_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 
 # CST and IST are left out: each stands for several zones.
 _ABBREVIATIONS = {
@@ -78,7 +82,22 @@ def zone_keeping(offsets_s: Floats, utc_s: Ints) -> str:
 
 
 def offsets_at(utc_s: Ints, zone: dt.tzinfo) -> Ints:
-    return _seconds(_index(utc_s).tz_localize("UTC").tz_convert(zone).tz_localize(None)) - utc_s
+    """Asks the zone once a day and round each change; pandas would ask it for every row."""
+
+    def offset_s(moment_s: int) -> int:
+        offset = (_EPOCH + dt.timedelta(seconds=moment_s)).astimezone(zone).utcoffset()
+        return int(offset.total_seconds()) if offset else 0
+
+    if not len(utc_s):
+        return utc_s
+    days = range(int(utc_s.min()), int(utc_s.max()) + DAY_S, DAY_S)
+    changes_s, offsets_s = [], [offset_s(days[0])]
+    for day_s in days[1:]:
+        if (new_s := offset_s(day_s)) != offsets_s[-1]:
+            seconds = range(day_s - DAY_S, day_s + 1)
+            changes_s.append(seconds[bisect_left(seconds, True, key=lambda s: offset_s(s) != offsets_s[-1])])
+            offsets_s.append(new_s)
+    return np.array(offsets_s)[np.searchsorted(changes_s, utc_s, side="right")]
 
 
 def wall_to_utc(wall_s: Ints, zone: dt.tzinfo) -> tuple[Ints, Ints]:
@@ -86,25 +105,12 @@ def wall_to_utc(wall_s: Ints, zone: dt.tzinfo) -> tuple[Ints, Ints]:
 
     In the hour that comes twice, the earlier rows with a stamp are summer time and the later ones are not.
     """
-    wall = _index(wall_s)
-    hour = pd.Timedelta(hours=1)
-    early, late = (
-        _seconds(wall.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent=hour))
-        for summer in (True, False)
-    )
-    twice = np.flatnonzero(early != late)
-    if len(twice):
+    # Read with yesterday's offset and with tomorrow's, which differ only round a change.
+    old, new = (wall_s - offsets_at(wall_s + shift_s, zone) for shift_s in (-DAY_S, DAY_S))
+    fits_old, fits_new = (utc_s + offsets_at(utc_s, zone) == wall_s for utc_s in (old, new))
+    is_new = fits_new & ~fits_old
+    if len(twice := np.flatnonzero(fits_old & fits_new & (old != new))):
         same_stamp = pd.Series(twice).groupby(wall_s[twice])
-        newest_first = np.median(np.diff(wall_s)) < 0 if len(wall_s) > 1 else False
-        is_late = same_stamp.cumcount(ascending=not newest_first) >= same_stamp.transform("size") / 2
-        both = np.sort([early[twice], late[twice]], axis=0)
-        early[twice] = np.where(is_late, both[1], both[0])
-    return early, np.flatnonzero(early + offsets_at(early, zone) != wall_s)
-
-
-def _index(seconds: Ints) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(seconds.astype("datetime64[s]"))
-
-
-def _seconds(index: pd.DatetimeIndex) -> Ints:
-    return index.as_unit("s").asi8.copy()
+        oldest_first = np.sign(np.diff(wall_s)).sum() >= 0
+        is_new[twice] = same_stamp.cumcount(ascending=oldest_first) >= same_stamp.transform("size") / 2
+    return np.where(is_new, new, old), np.flatnonzero(~fits_old & ~fits_new)

@@ -125,6 +125,12 @@ def test_the_sun_check_names_the_likely_cause(tmp_path, message):
     assert pd.Series(notes[:1]).str.contains(f"^SUN CHECK FAILED.*{message}").tolist() == [True], notes
 
 
+def test_one_black_afternoon_is_not_taken_for_a_wrong_clock(tmp_path):
+    day = sky(days=1)
+    day.loc[day.index.hour >= 14, "ghi"] *= 0.02
+    assert understand(save(tmp_path, as_csv(day))).sun.verdict == "not checked"
+
+
 @pytest.mark.parametrize("start", ["2022-03-15", "2022-06-15", "2022-12-15"])
 def test_the_sun_check_raises_no_alarm_in_the_arctic(tmp_path, start):
     site = {"latitude": 78.2, "longitude": 15.6, "timezone": "Etc/GMT-1"}
