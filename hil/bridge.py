@@ -67,8 +67,9 @@ class Bridge:
             address: Link(address, wanted, partial(self._receive, address), partial(self._changed, address))
             for address, wanted in subscriptions.items()
         }
-        for peer, address in peers.items():
-            peer.send = partial(self._send, self._links[address])
+        self._link_of = {peer: self._links[address] for peer, address in peers.items()}
+        for peer, link in self._link_of.items():
+            peer.send = partial(self._send, link)
             peer.log = partial(self._log, peer.household)
 
     def __enter__(self) -> Self:
@@ -130,8 +131,8 @@ class Bridge:
     ) -> dict[str, Reading | None]:
         """One step: returns what each household did, or None for one that is out of the loop.
 
-        Lockstep does not wait for households that are known to be `away`. Raises `Halted` after a stop
-        or an interrupt, or when lockstep loses its broker for good.
+        Faster than the clock, households known to be `away` are stale at once, since a time-out would
+        span many steps. Raises `Halted` after a stop or an interrupt, or when lockstep loses its broker.
         """
         with self._lock:
             self._raise_if_over()
@@ -142,6 +143,9 @@ class Bridge:
             self.pace.begin(dt_s, began_s, time.monotonic())
             self._schedule_repeat(began_s)
             self._give_up_s = math.inf
+            for peer in self.peers:
+                if peer.household in away and self.pace.speed > 1:
+                    peer.go_stale(f"a scripted fault silences it in step {step}", began_s)
             try:
                 if self.pace.lockstep:
                     self._await_answers(step, away)
@@ -162,12 +166,12 @@ class Bridge:
             for _ in range(3):
                 for peer in self._unanswered:
                     peer.release(time.monotonic())
-                # A stopped kit answers no command, and it is at 0 W already.
-                self._unanswered = {
-                    peer for peer in self._unanswered if peer.answer is None and peer.mode in ("run", "safe")
-                }
+                self._unanswered = {peer for peer in self._unanswered if peer.owes_answer}
                 if self._lock.wait_for(lambda: not self._unanswered, timeout=0.4):
                     break
+            for peer, link in self._link_of.items():
+                if peer.order and (peer in self._unanswered or not link.up):
+                    peer.log("zero_unconfirmed", "the last command, for zero power, may not have arrived")
 
     def take_events(self) -> list[Event]:
         with self._lock:
@@ -201,14 +205,13 @@ class Bridge:
         now_s = time.monotonic()
         for peer in self.peers:
             if peer.answer is None:
-                waited = "" if peer.household in away else f" within {now_s - since_s:.1f} s"
-                peer.go_stale(f"no answer for step {step}{waited}", now_s)
+                peer.go_stale(f"no answer for step {step} within {now_s - since_s:.1f} s", now_s)
 
     def _patience_s(self, peer: Peer, returning: bool, now_s: float) -> float:
         if peer.stale_since_s is None or returning:
             return self._timing.ttl_s
         # At full speed the run would be over before a rebooting kit is back, so slow down for a while.
-        if peer.household not in self._away and now_s - peer.stale_since_s < self._timing.wait_s:
+        if now_s - peer.stale_since_s < self._timing.wait_s:
             return self._timing.period_s
         return 0.0
 
@@ -281,7 +284,7 @@ class Bridge:
             self._journal.message("in", message)
             for peer in peers:
                 peer.receive(message, now_s)
-                if peer.answer is not None and peer in self._unanswered:
+                if peer in self._unanswered and (peer.answer or (self._released and not peer.owes_answer)):
                     self._unanswered.remove(peer)
                     if not self._unanswered:
                         self._lock.notify_all()

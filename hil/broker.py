@@ -8,7 +8,9 @@ import hmac
 import logging
 import socket
 import threading
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 from amqtt.broker import Broker
@@ -48,7 +50,22 @@ class _Mended(Broker):
         handler, session = await super()._initialize_client_session(*arguments, **named)
         session.keep_alive += (session.keep_alive + 1) // 2  # MQTT allows one and a half periods
         handler.handle_read_timeout = lambda: handler.reader.feed_eof()
+        handler.handle_publish = partial(self._forward, handler.handle_publish)
         return handler, session
+
+    async def _forward(self, amqtt_way: Callable[[Any], Awaitable[None]], packet: Any) -> None:
+        """Hand a plain QoS 0 message straight on. amqtt's two queues would double the time of a step."""
+        topic = packet.topic_name or "#"
+        if packet.qos or packet.retain_flag or any(mark in topic for mark in "#+$"):
+            await amqtt_way(packet)
+            return
+        data = packet.to_bytes()
+        for topic_filter, subscribers in self._subscriptions.items():
+            if self._matches(topic, topic_filter):
+                for session, _ in subscribers:
+                    handler = self._get_handler(session)
+                    if handler and handler.writer and session.transitions.state == "connected":
+                        handler.writer.write(data)
 
     async def _delete_session(self, client_id: str) -> None:
         """Do nothing yet: amqtt calls this before the login, so a refused one would cut off a live kit."""

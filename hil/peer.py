@@ -125,6 +125,11 @@ class Peer(ABC):
     def stale(self) -> bool:
         return self.stale_since_s is not None
 
+    @property
+    def owes_answer(self) -> bool:
+        """A stopped kit answers no command, and a stale one is not expected to."""
+        return self.answer is None and self.mode in ("run", "safe")
+
     def go_stale(self, why: str, now_s: float) -> None:
         self._was_stale = True
         if not self.stale:
@@ -149,12 +154,10 @@ class Peer(ABC):
         if speed == math.inf:
             return self.answer
         samples = self._samples
-        if self._was_stale or not samples:
-            return None
-        if speed != 1 and self.answer:
+        if speed != 1 and self.answer and not self.stale:
             # Off the clock's pace, the wall time that a reply took is no part of the simulated step.
-            samples = samples[next(i for i, (_, r) in enumerate(samples) if r is self.answer) :]
-        return _mean(samples, now_s)
+            return _mean(samples[next(i for i, (_, r) in enumerate(samples) if r is self.answer) :], now_s)
+        return _mean(samples, now_s) if samples and not self._was_stale else None
 
     def _record(self, reading: Reading, now_s: float, answers: bool) -> None:
         if self.stale:

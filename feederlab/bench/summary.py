@@ -1,5 +1,6 @@
 """The `bench` section of summary.json."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from plant.signals import KitReports
 from plant.village import Village
 
 _LEAST_SWING = 0.05  # of SoC, below which a capacity would be a guess
+_SHORT = 0.9  # of the rated capacity; losses that differ from the model's explain a few per cent
 
 
 class CapacityFit:
@@ -52,6 +54,39 @@ def summarise(name: str, pace: Pace, peers: list[Peer], village: Village, fit: C
         },
         "kits": [_kit(peer, village, fit) for peer in peers],
     }
+
+
+def bench_headlines(bench: dict[str, Any]) -> list[tuple[str, str]]:
+    """The section in words, to follow a run's own headlines."""
+    kits = bench["kits"]
+    kinds = ", ".join(f"{count} {kind}" for kind, count in Counter(kit["kind"] for kit in kits).items())
+    lines = [
+        ("Kits", f"{kinds}, for {bench['steps']} steps at speed {str(bench['speed']).removesuffix('.0')}")
+    ]
+    if tracked := [kit for kit in kits if kit["tracking_rms_w"] is not None]:
+        worst = max(tracked, key=lambda kit: kit["tracking_rms_w"])
+        lines.append(("Tracking", f"{worst['tracking_rms_w']:.3f} W RMS at worst ({worst['household']})"))
+    sized = [kit for kit in kits if kit["apparent_capacity_wh"]]
+    if small := [kit for kit in sized if kit["apparent_capacity_wh"] < _SHORT * kit["capacity_wh"]]:
+        listed = [
+            f"{k['household']} {k['apparent_capacity_wh']:.0f} of {k['capacity_wh']:g} Wh" for k in small
+        ]
+        lines.append(
+            ("Low capacity", ", ".join(listed[:5]) + f" and {len(small) - 5} more" * (len(small) > 5))
+        )
+    link = (
+        f"{bench['lost']} of {bench['commands']} commands unanswered, {bench['rejected']} messages rejected"
+    )
+    if bench["round_trip_ms_p99"] is not None:
+        link += (
+            f"; round trip {bench['round_trip_ms_median']:.1f} ms, p99 {bench['round_trip_ms_p99']:.1f} ms"
+        )
+    lines.append(("Link", link))
+    if bench["speed"] != "max":
+        lines.append(
+            ("Late", f"{bench['late_fraction']:.2%} of steps; {bench['lateness_ms_max']:.0f} ms at worst")
+        )
+    return lines
 
 
 def _kit(peer: Peer, village: Village, fit: CapacityFit) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from feederlab.cli.common import printable
 from hil.peer import Peer
 
 if TYPE_CHECKING:
@@ -17,11 +18,6 @@ if TYPE_CHECKING:
 
 _STYLES = {"run": "green", "read-only": "cyan", "safe": "yellow", "stale": "bold red", "stopped": "bold red"}
 _COLUMNS = ("asked W", "measured W", "SoC %", "round trip ms", "lost", "rejected")
-
-
-def printable(text: str) -> str:
-    """A user's name with its escape codes and line ends spelled out."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 @contextmanager
@@ -41,11 +37,11 @@ def render(loop: "BenchLoop", height: int) -> Group:
         heading = "preparing the controller"
     else:
         timing = "lockstep" if pace.lockstep else f"speed {pace.speed:g}, {pace.late_steps} steps late"
-        heading = f"{clock.time(loop.tick):%Y-%m-%d %H:%M:%S}  {loop.tick / clock.ticks:.0%}  {timing}"
+        heading = f"{clock.time(loop.tick):%Y-%m-%d %H:%M:%S}  {timing}"
     table = Table("kit", "link", box=None)
     for name in _COLUMNS:
         table.add_column(name, justify="right")
-    room = max(height - 4, 1)
+    room = max(height - 5, 1)
     if len(peers) > room:  # those in trouble come first
         peers = sorted(peers, key=lambda peer: peer.mode in ("run", "read-only"))
         table.caption = f"and {len(peers) - room} more"

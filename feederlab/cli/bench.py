@@ -15,7 +15,7 @@ from feederlab.cli.common import (
     console,
     errors,
     load_scenario,
-    note,
+    printable,
 )
 
 _URL = "mqtt://HOST:PORT"
@@ -48,23 +48,26 @@ def bench(
     changes = [*(assignments or []), *([] if speed is None else [f"bench.speed={speed}"])]
     loaded = load_scenario(scenario, weather, changes)
     from feederlab.bench.loop import connect
-    from feederlab.bench.view import live_view, printable
-    from feederlab.cli.outcome import finish
+    from feederlab.bench.summary import bench_headlines
+    from feederlab.bench.view import live_view
+    from feederlab.cli.outcome import Progress, Summary, carry_out, show
     from feederlab.results.folder import claim_folder
+    from feederlab.results.headlines import headlines
     from feederlab.sim.setup import prepare
     from feederlab.sim.simulate import simulate
 
+    def describe(summary: Summary) -> None:
+        show(headlines(summary) + bench_headlines(summary["bench"]))
+
     setup = prepare(loaded, controller)
     with connect(setup, broker, listen, say=lambda text: errors.print(printable(text))) as loop:
-        folder = claim_folder(out, loaded.name, overwrite)
-        for text in loop.setup.notes:
-            note(printable(text))
 
-        def work() -> None:
+        def work(progress: Progress) -> None:
             with live_view(loop, errors):
-                simulate(loop.setup, folder, kits=loop)
+                simulate(loop.setup, folder, progress, loop)
 
-        finish(folder, work)
+        folder = claim_folder(out, loaded.name, overwrite)
+        carry_out(folder, loop.setup.notes, work, describe)
 
 
 def emulate(
@@ -86,7 +89,6 @@ def emulate(
     """Play emulated kits as a process of their own, until Ctrl-C."""
     loaded, names = load_scenario(scenario, None, assignments), list(dict.fromkeys(devices or []))
     from feederlab.bench import standalone
-    from feederlab.bench.view import printable
 
     if scenario is None and names and "feeder" not in loaded.model_fields_set:
         loaded = loaded.changed({"feeder.households": [{"id": name} for name in names]})  # any id will do

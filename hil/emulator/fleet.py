@@ -45,10 +45,10 @@ class Fleet:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._closing.set()
-            for kit in self.kits:
-                kit.send(kit.will)  # a broker sends no will after a proper goodbye
+        self._closing.set()
+        for kit, link in zip(self.kits, self._links, strict=True):  # no will follows a proper goodbye
+            if link.up and not link.publish_confirmed(kit.will, timeout_s=2):
+                break
         close_all(self._links)
 
     def check(self) -> None:

@@ -28,7 +28,7 @@ class Kit:
         self._control = Control(settings)
         self._lock = _thread.allocate_lock()
         self._now_ms = self._network_ms = 0  # the control loop's clock, which never wraps
-        self._report_ms = 0
+        self._report_ms = TICK_MS  # not before the first measurement
         self._running = True
         bench = "feederlab/" + settings["bench"]
         self._stop_topic = (bench + "/stop").encode()
