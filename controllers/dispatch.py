@@ -10,6 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from controllers.compiled import Squares
 from controllers.horizon import Horizon, Outlook, Schedule
 from controllers.prices import Prices
 from plant.arrays import Floats, clip
@@ -29,7 +30,10 @@ class Dispatch:
     is that of the full one whenever the grid can supply what it asks for.
     """
 
-    def __init__(self, village: Village, prices: Prices, horizon: Horizon, shedding: bool) -> None:
+    def __init__(
+        self, village: Village, prices: Prices, horizon: Horizon, shedding: bool, loss_w: Any = 0.0
+    ) -> None:
+        """`loss_w` is, by step, what the lines lose beyond the outlook's allowance; it may be a variable."""
         self.village, self.prices, self.horizon, self.shedding = village, prices, horizon, shedding
         self.shape = (len(horizon), len(village))
         self.hours = np.broadcast_to(horizon.hours[:, None], self.shape)
@@ -40,11 +44,12 @@ class Dispatch:
 
         self.data: dict[str, cp.Parameter] = {}
         self.rows: list[cp.Constraint] = []
+        self.squared: list[Squares] = []
         self.slack: dict[str, cp.Expression] = {}  # by promise; the first axis is the step
         self.cost: Any = 0.0  # (1a)
         self.steering: Any = 0.0  # the rest of the objective: slack, priorities and the energy left over
         self._add_batteries()
-        self._add_balance()
+        self._add_balance(loss_w)
         self._add_floor()
 
     def parameter(
@@ -61,9 +66,10 @@ class Dispatch:
         self.steering += price * (self.horizon.hours @ by_step)
         return slack
 
-    def squares(self, variable: cp.Variable, weight: Any) -> cp.Expression:
+    def squares(self, variable: cp.Variable, weight: Floats) -> cp.Expression:
         # Element by element: ECOS fails on the one large cone that sum_squares makes.
-        return cp.sum(cp.multiply(weight, cp.square(variable)))
+        self.squared.append(Squares(cp.sum(cp.multiply(weight, cp.square(variable))), variable, weight))
+        return self.squared[-1].term
 
     def _up_to(self, name: str, shape: tuple[int, ...] | None = None) -> cp.Variable:
         limit = self.parameter(name, shape)
@@ -87,23 +93,27 @@ class Dispatch:
         self.spare_wh = self.usable_wh + np.ones((self.shape[0], 1)) @ self.below_wh
         self.reserve_wh = self.reserve_w * (self.horizon.interval_h / efficiency)
 
-        self.cost += self.prices.reserve * self.squares(self.reserve_w, hours)
+        self.cost += self.squares(self.reserve_w, self.prices.reserve * hours)
         self.cost += self.prices.degradation * cp.sum(cp.multiply(hours, self.discharge_w + self.charge_w))
-        self.steering += EVENNESS * (
-            self.squares(self.discharge_w, hours) + self.squares(self.charge_w, hours)
-        )
+        for power_w in (self.discharge_w, self.charge_w):
+            self.steering += self.squares(power_w, EVENNESS * hours)
         self.steering += self.top_price / 2 * cp.sum(self.below_wh)
         self.steering -= self.parameter("end_price", ()) * cp.sum(self.usable_wh[-1])
 
-    def _add_balance(self) -> None:
+    def _add_balance(self, loss_w: Any) -> None:
         steps, hours = self.shape[0], self.hours
         self.curtailed_w = self._up_to("max_curtailed_w")  # (1j)
         self.shed_w: Any = 0.0  # (1i)
         if self.shedding:  # (1q), (1r)
             self.grid_w = self._up_to("max_grid_w", (steps,))
-            self.flexible_shed_w, self.critical_shed_w = self._up_to("flexible_w"), self._up_to("critical_w")
+            self.critical_shed_w = self._up_to("critical_w")
+            # A row and not a bound: CVXPY cannot compile a parameter times a variable that one bounds.
+            self.flexible_shed_w = cp.Variable(self.shape, nonneg=True)
+            self.rows.append(self.flexible_shed_w <= self.parameter("flexible_w"))
             self.shed_w = self.flexible_shed_w + self.critical_shed_w
-            self.cost += self.squares(self.flexible_shed_w, self.parameter("flexible_weight", nonneg=True))
+            self.cost += self.squares(self.flexible_shed_w, self.prices.shedding * hours)
+            # Utility beyond 1 enters by its secant, exact for all or nothing, so that no square varies.
+            self.cost += cp.sum(cp.multiply(self.parameter("utility_price"), self.flexible_shed_w))
             flexible_wh = cp.multiply(self.horizon.hours, cp.sum(self.flexible_shed_w, axis=1))
             critical_wh = cp.multiply(self.horizon.hours, cp.sum(self.critical_shed_w, axis=1))
             self.cost += self.prices.flexible_per_wh * cp.sum(flexible_wh)
@@ -117,10 +127,10 @@ class Dispatch:
         self.injection_w = (
             self.parameter("surplus_w") - self.curtailed_w + self.battery_w + self.shed_w
         )  # (1m)
-        self.rows.append(cp.sum(self.injection_w, axis=1) + self.grid_w == 0)  # (1l)
+        self.rows.append(cp.sum(self.injection_w, axis=1) + self.grid_w == loss_w)  # (1l)
         grid_price = self.prices.grid / self.village.grid_efficiency**2
-        self.cost += grid_price * self.squares(self.grid_w, self.horizon.hours)
-        self.cost += self.prices.curtailment * self.squares(self.curtailed_w, hours)
+        self.cost += self.squares(self.grid_w, grid_price * self.horizon.hours)
+        self.cost += self.squares(self.curtailed_w, self.prices.curtailment * hours)
 
     def _add_floor(self) -> None:
         """Enough energy for the ride-through, even after the reserve has been called."""
@@ -149,13 +159,14 @@ class Dispatch:
             "flexible_w": outlook.flexible_w,
             "critical_w": outlook.critical_w,
         }
+        extra_utility = outlook.flexible_utility - 1
         stuck_wh = np.maximum(start_wh[seen.max_discharge_w == 0], 0).sum()
         values = {name: np.maximum(width, LEAST_WIDTH) for name, width in widths.items()} | {
             "start_wh": start_wh,
             "surplus_w": surplus_w,
             "floor_wh": outlook.floor_wh + stuck_wh - LEAST_WIDTH,
             "end_price": self._end_price(surplus_w),
-            "flexible_weight": self.prices.shedding * outlook.flexible_utility * self.hours,
+            "utility_price": self.prices.shedding * extra_utility * outlook.flexible_w * self.hours,
             "connected_price": self.top_price * (outlook.grid_w > 0),
             **(more or {}),
         }

@@ -6,10 +6,12 @@ bounded in the two extreme cases and spends none. docs/method.md has the argumen
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
 
+from controllers.compiled import CompiledQp
 from controllers.dispatch import LEAST_WIDTH, Dispatch
 from controllers.horizon import Horizon, Outlook, Schedule
 from controllers.margins import Margin
@@ -50,6 +52,11 @@ class _Program(Shared):
         if network:
             self._add_network_rows()
         self.problem = cp.Problem(cp.Minimize(dispatch.objective), dispatch.rows)
+
+    @cached_property
+    def compiled(self) -> CompiledQp:
+        """The parameters must have values by now."""
+        return CompiledQp(self.problem, self.dispatch.squared, 1 / len(self.dispatch.village))
 
     def _add_network_rows(self) -> None:
         dispatch = self.dispatch
@@ -98,7 +105,8 @@ class _Program(Shared):
 class NestedPlanner:
     """Plans one connected village. With no margin it is a plain deterministic MPC.
 
-    With `lazy`, shedding and network rows join the problem only when the answer without them breaks one.
+    With `quick`, the problem is compiled once, and shedding and network rows join it only when the answer
+    without them breaks one. Without, it is the plain path that those shortcuts are tested against.
     """
 
     def __init__(
@@ -108,10 +116,10 @@ class NestedPlanner:
         horizon: Horizon,
         margin: Margin | None,
         solver: str,
-        lazy: bool = True,
+        quick: bool = True,
     ) -> None:
         self.village, self.prices, self.horizon = village, prices, horizon
-        self.margin, self.solver, self.lazy = margin, solver, lazy
+        self.margin, self.solver, self.quick = margin, solver, quick
         self._programs = _Programs()
 
     def schedule(self, outlook: Outlook) -> Schedule:
@@ -119,7 +127,7 @@ class NestedPlanner:
         if self.margin is not None:  # no shortfall can be larger than the forecast
             forecast_w = outlook.observation.pv_w.sum(axis=1)
             cover_w = self.horizon.mean(np.clip(self.margin.shortfall_w(outlook.observation), 0, forecast_w))
-        shedding, network = not (self.lazy and outlook.grid_w.all()), not self.lazy
+        shedding, network = not (self.quick and outlook.grid_w.all()), not self.quick
         while True:
             schedule = self._solve(outlook, cover_w, shedding, network)
             if not shedding and (schedule.grid_w > outlook.grid_w).any():
@@ -142,8 +150,9 @@ class NestedPlanner:
             "islanded_shed_w": _islanded_shed_w(outlook),
         }
         program.dispatch.load(outlook, more)
+        problem = program.compiled if self.quick else program.problem
         solvers = solver_chain(self.solver, cones=False)
-        return solve(program.problem, solvers, lambda: program.dispatch.schedule(outlook), self.horizon.hours)
+        return solve(problem, solvers, lambda: program.dispatch.schedule(outlook), self.horizon.hours)
 
     def _suits_network(self, schedule: Schedule) -> bool:
         """The network rows, evaluated on a schedule that was found without them."""

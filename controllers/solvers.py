@@ -8,10 +8,12 @@ from importlib.util import find_spec
 
 import cvxpy as cp
 
+from controllers.compiled import CompiledQp
 from controllers.horizon import Schedule
 from plant.arrays import Floats
 
 MAX_RESIDUAL_W = 0.02
+MAX_PARAMETERS = 30_000  # with more, compiling once takes more memory than compiling each time is worth
 
 _OPTIONS: dict[str, dict] = {
     "piqp": {"eps_abs": 1e-6, "eps_rel": 1e-8, "eps_duality_gap_abs": 1e-5, "eps_duality_gap_rel": 1e-7},
@@ -34,7 +36,7 @@ def solver_chain(preferred: str, cones: bool) -> tuple[str, ...]:
 
 
 def solve(
-    problem: cp.Problem, solvers: Sequence[str], read: Callable[[], Schedule], hours: Floats
+    problem: cp.Problem | CompiledQp, solvers: Sequence[str], read: Callable[[], Schedule], hours: Floats
 ) -> Schedule:
     """The first schedule that a solver calls optimal and whose own residuals are small."""
     refusals: list[str] = []
@@ -49,13 +51,20 @@ def solve(
     raise SolveFailed("; ".join(refusals))
 
 
-def _run(problem: cp.Problem, name: str) -> str | None:
+def _run(problem: cp.Problem | CompiledQp, name: str) -> str | None:
     """None on success, or else what went wrong."""
     options = _OPTIONS[name]
+    if isinstance(problem, CompiledQp):
+        if name in problem.SOLVERS:
+            return problem.solve(name, options)
+        problem = problem.problem
+    afresh = sum(parameter.size for parameter in problem.parameters()) > MAX_PARAMETERS
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "inaccurate" is often right; the residuals decide
-            data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts=options)
+            data, chain, inverse = problem.get_problem_data(
+                name.upper(), ignore_dpp=afresh, solver_opts=options
+            )
             # A cold start keeps each plan a function of its data alone, and fails less often.
             answer = chain.solve_via_data(problem, data, warm_start=False, solver_opts=dict(options))
             if name == "ecos" and answer["info"]["exitFlag"] == _ECOS_INTERRUPTED:
