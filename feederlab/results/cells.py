@@ -1,6 +1,7 @@
 """CSV cells that keep a user's text as text, also in a spreadsheet."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,16 +42,34 @@ def read_table(
     path: Path, text: Sequence[str] = (), times: Sequence[str] = (), zone: str = "UTC"
 ) -> "pd.DataFrame":
     """A table as it was written. A last line that a kill cut short is left out."""
-    import io
+    return _decoded(_read_csv(path, [*text, *times]), text, times, zone)
 
+
+def read_parts(
+    path: Path, rows: int, text: Sequence[str] = (), times: Sequence[str] = (), zone: str = "UTC"
+) -> Iterator["pd.DataFrame"]:
+    """As `read_table`, so many rows at a time, for a table that need not fit in memory."""
+    with _read_csv(path, [*text, *times], chunksize=rows) as reader:
+        yield from (_decoded(frame, text, times, zone) for frame in reader)
+
+
+def _read_csv(path: Path, words: Sequence[str], **options: Any) -> Any:
     import pandas as pd
 
-    data = path.read_bytes()
-    source = path if data.endswith(b"\n") else io.BytesIO(data[: data.rfind(b"\n") + 1])
-    del data
-    frame = pd.read_csv(
-        source, dtype=dict.fromkeys([*text, *times], "category"), keep_default_na=False, na_values=[""]
+    source: Path | io.BytesIO = path
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 1, 0))
+        if file.read() != b"\n":
+            data = path.read_bytes()
+            source = io.BytesIO(data[: data.rfind(b"\n") + 1])
+    return pd.read_csv(
+        source, dtype=dict.fromkeys(words, "category"), keep_default_na=False, na_values=[""], **options
     )
+
+
+def _decoded(frame: "pd.DataFrame", text: Sequence[str], times: Sequence[str], zone: str) -> "pd.DataFrame":
+    import pandas as pd
+
     for name in frame.columns.intersection(list(text)):
         words = [word.removeprefix("'") for word in frame[name].cat.categories]
         frame[name] = pd.Index([*words, ""], dtype=object)[frame[name].cat.codes]
