@@ -66,8 +66,7 @@ def bench_headlines(bench: dict[str, Any]) -> list[tuple[str, str]]:
     if tracked := [kit for kit in kits if kit["tracking_rms_w"] is not None]:
         worst = max(tracked, key=lambda kit: kit["tracking_rms_w"])
         lines.append(("Tracking", f"{worst['tracking_rms_w']:.3f} W RMS at worst ({worst['household']})"))
-    sized = [kit for kit in kits if kit["apparent_capacity_wh"]]
-    if small := [kit for kit in sized if kit["apparent_capacity_wh"] < _SHORT * kit["capacity_wh"]]:
+    if small := [kit for kit in kits if low_capacity(kit)]:
         listed = [
             f"{k['household']} {k['apparent_capacity_wh']:.0f} of {k['capacity_wh']:g} Wh" for k in small
         ]
@@ -87,6 +86,10 @@ def bench_headlines(bench: dict[str, Any]) -> list[tuple[str, str]]:
             ("Late", f"{bench['late_fraction']:.2%} of steps; {bench['lateness_ms_max']:.0f} ms at worst")
         )
     return lines
+
+
+def low_capacity(kit: dict[str, Any]) -> bool:
+    return 0 < (kit["apparent_capacity_wh"] or 0) < _SHORT * kit["capacity_wh"]
 
 
 def _kit(peer: Peer, village: Village, fit: CapacityFit) -> dict[str, Any]:
