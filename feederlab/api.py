@@ -15,6 +15,7 @@ from feederlab.results.result import Result
 from feederlab.scenario.load import load
 from feederlab.scenario.schema import Scenario
 from feederlab.sim.control import ControllerChoice
+from feederlab.sim.interrupts import Interrupted
 from feederlab.sim.setup import Setup, prepare
 from feederlab.sim.simulate import simulate
 
@@ -65,7 +66,16 @@ def _announced(setup: Setup) -> Setup:
 
 def _in_folder(work: Callable[[Path], R], out: Out, overwrite: bool) -> R:
     if out is not None:
-        return work(claim_folder(out, "", overwrite))
+        from feederlab.report import write_report
+
+        folder = claim_folder(out, "", overwrite)
+        try:
+            result = work(folder)
+        except Interrupted:
+            write_report(folder)
+            raise
+        write_report(folder)
+        return result
     folder = Path(tempfile.mkdtemp(prefix="feederlab-"))
     result = work(folder)
     weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)

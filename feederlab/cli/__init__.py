@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from feederlab.cli import bench, run, scenarios, weather
+from feederlab.cli import bench, report, run, scenarios, weather
 from feederlab.cli.common import Exit, errors, printable
 from feederlab.errors import InputError
 
@@ -28,6 +28,7 @@ for _command in (
     bench.bench,
     bench.emulate,
     bench.stop,
+    report.report,
     weather.weather,
     scenarios.list_,
     scenarios.new,

@@ -65,6 +65,10 @@ def carry_out(
     describe(summary)
     show(("Note", text) for text in summary["notes"] if text not in notes)
     show([("Results", str(folder))])
+    if summary["kind"] != "paper":  # which writes its own
+        from feederlab.report import write_report
+
+        show([("Report", str(write_report(folder)))])
     if not summary["complete"]:
         raise typer.Exit(Exit.CUT_SHORT)
     outcomes = [check["passed"] for check in summary.get("expect", [])]

@@ -1,0 +1,41 @@
+"""From a result folder to its report."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from feederlab.errors import bad_input
+from feederlab.report.compare import compare_page
+from feederlab.report.page import Page, render
+from feederlab.report.run import run_page
+from feederlab.report.sweep import sweep_page
+from feederlab.report.tables import REMEDY, Folder
+from feederlab.results.folder import write_whole
+
+PAGES: dict[str, Callable[[Folder], Page]] = {
+    "run": run_page,
+    "drill": run_page,
+    "compare": compare_page,
+    "sweep": sweep_page,
+}
+
+
+def write_report(folder: Path) -> Path:
+    """Write report.html into a result folder, finished or not, and return its path."""
+    if (folder / "paper.json").exists():
+        fault = "it is a result of `feederlab paper`, which writes its own report"
+        raise bad_input(folder, fault, "Run `feederlab paper` again to rebuild that.")
+    result = Folder(folder)
+    try:
+        if (kind := result.summary["kind"]) not in PAGES:
+            fault = f"there is no report for a result of kind {kind!r}"
+            raise bad_input(folder, fault, "Name a folder of run, bench, drill, compare or sweep.")
+        page = PAGES[kind](result)
+    except KeyError as error:
+        raise bad_input(folder, f"summary.json or scenario.yaml lacks {error}", REMEDY) from error
+    path = folder / "report.html"
+    try:
+        write_whole(path, render(page))
+    except OSError as error:
+        fault = f"it cannot be written ({error.strerror})"
+        raise bad_input(path, fault, "Make room, or copy the folder to where you can write.") from None
+    return path

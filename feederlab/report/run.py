@@ -1,0 +1,71 @@
+"""The report of one run, to which a drill or a bench adds a section of its own."""
+
+import pandas as pd
+
+from feederlab.report import bench, operation
+from feederlab.report.drill import drill_section
+from feederlab.report.events import event_marks, events_section
+from feederlab.report.households import read_households, service_section
+from feederlab.report.page import Line, Page, Section, Tone
+from feederlab.report.tables import Folder
+from feederlab.report.timeline import Timeline
+from feederlab.report.verdict import Summary, page_of, verdict_of
+from feederlab.report.violations import violations_section
+from feederlab.results.headlines import headlines
+
+
+def run_page(folder: Folder) -> Page:
+    summary = folder.summary
+    intervals = folder.table("intervals.csv", operation.COLUMNS)
+    events = folder.table("events.csv", ("time", "kind", "household", "detail"))
+    lines = [*headlines(summary), *_warnings(summary, intervals)]
+    kits = summary["bench"]["kits"] if "bench" in summary else []
+    first = [drill_section(folder)] if "drill" in summary else []
+    shared = None
+    if intervals.empty:
+        sections = [Section("Operation", ["No interval was finished, so there is nothing to draw."])]
+        first += [bench.kits_section(kits)] if kits else []
+    else:
+        timeline = Timeline(intervals, events, folder.settings["step"]["control_s"])
+        drawn = bench.kits_to_draw(kits)
+        households = read_households(folder, len(intervals), timeline.interval_h, drawn)
+        if kits:
+            kits = bench.with_delivery(kits, households)
+            first.append(bench.kits_section(kits, bench.kit_charts(folder, timeline, kits, households)))
+        sections = [
+            operation.operation_section(folder, timeline, intervals, households, event_marks(events)),
+            violations_section(folder, intervals),
+            service_section(households),
+        ]
+        shared = timeline.shared()
+    if kits:
+        lines += bench.kit_lines(summary["bench"], kits)
+    return page_of(
+        folder,
+        "Bench test" if kits else "Blackout drill" if "drill" in summary else "Run",
+        verdict_of(summary, lines, _tone(summary)),
+        [*first, *sections, events_section(events)],
+        bench.badges(kits),
+        shared,
+    )
+
+
+def _tone(summary: Summary) -> Tone:
+    if drill := summary.get("drill"):
+        return "bad" if drill["failed_starts"] else "good" if drill["starts"] else "unsure"
+    reliability = summary["reliability"]
+    if reliability["intervals"] and not reliability["kept"]:
+        return "bad"
+    return "good" if reliability["sure"] else "unsure"
+
+
+def _warnings(summary: Summary, intervals: pd.DataFrame) -> list[Line]:
+    lines = []
+    if len(intervals) != summary["intervals"]:  # a kill comes between two summaries
+        counts = f"cover {summary['intervals']:,} intervals, and the charts {len(intervals):,}"
+        lines.append(("Incomplete", f"the figures at the top {counts}"))
+    service = summary["service"]
+    if service["saidi_h"]:  # which a promise of 95 % allows, so the verdict alone could hide it
+        dark = f"the average household was without supply for {service['saidi_h']:.3g} h"
+        lines.append(("Lights out", f"{dark}; {service['worst_household'] or 'none'} was served worst"))
+    return lines
