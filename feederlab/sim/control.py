@@ -13,8 +13,12 @@ from typing import Any
 from controllers.interface import Controller
 from controllers.prices import Prices
 from feederlab.errors import InputError, bad_input, suggest
+from feederlab.scenario.checks import household_ids
 from feederlab.scenario.controllers import BUILT_IN, CUSTOM, installed
 from feederlab.scenario.schema import Scenario
+from plant.village import Village
+
+MAX_CONE_SIZE = 4000  # households × steps of a plan
 
 ControllerChoice = str | os.PathLike | Controller | type[Controller] | None
 
@@ -46,6 +50,8 @@ def prices_of(scenario: Scenario) -> Prices:
 def _from_name(scenario: Scenario) -> ChosenController:
     name = scenario.controller.name
     if name in BUILT_IN:
+        if _uses_cones(scenario):
+            require_cone_size(scenario)
         return ChosenController(name, partial(_built_in, scenario))
     if name == CUSTOM:
         fault = "this scenario was run with a controller of your own"
@@ -55,6 +61,25 @@ def _from_name(scenario: Scenario) -> ChosenController:
     return ChosenController(
         name, partial(_instance, _guarded(installed()[name].load, name, "loading it"), name)
     )
+
+
+def _uses_cones(scenario: Scenario) -> bool:
+    return scenario.controller.name == "drjcc" and scenario.controller.allocation != "nested"
+
+
+def require_cone_size(scenario: Scenario) -> None:
+    """Refuse a village for which one plan of the paper's model would take many seconds."""
+    from controllers.horizon import Horizon
+
+    settings, households = scenario.controller, len(household_ids(scenario.feeder))
+    steps = len(Horizon(scenario.step.control_s / 3600, growing=settings.horizon == "growing"))
+    if households * steps > MAX_CONE_SIZE:
+        raise bad_input(
+            f"{scenario.name}, feeder.households",
+            f"the paper's cone model, which {settings.allocation} uses, takes {MAX_CONE_SIZE // steps} "
+            f"households at most in a plan of {steps} steps, and there are {households}",
+            "Use fewer households, or run with controller.allocation: nested, which has no such limit.",
+        )
 
 
 def _built_in(scenario: Scenario) -> Controller:
@@ -71,6 +96,17 @@ def _built_in(scenario: Scenario) -> Controller:
     horizon = Horizon(scenario.step.control_s / 3600, growing=settings.horizon == "growing")
     common: dict[str, Any] = {"prices": prices_of(scenario), "horizon": horizon, "solver": settings.solver}
     risk = 1 - settings.reliability
+    if _uses_cones(scenario):
+        from controllers.allocation import ConePlanner
+        from controllers.cone_model import ConeModel
+
+        def planner_for(village: Village) -> ConePlanner:
+            model = ConeModel(
+                village, ambiguity=settings.ambiguity, correlation=scenario.weather.correlation, **common
+            )
+            return ConePlanner(model, settings.allocation, risk, scenario.seed)
+
+        return RecedingHorizon(planner_for, horizon, settings.ride_through_h)
     margin: Margin | None = None
     if settings.name == "drjcc":
         margin = (
