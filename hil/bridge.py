@@ -1,6 +1,6 @@
 """The bridge: sends each step's setpoints to the kits and collects what they did.
 
-Three kinds of thread meet here under one lock: the caller's, in `exchange`; one per broker, which
+Three kinds of thread meet here under one lock: the caller's, in `exchange`; the network's, which
 delivers messages; and a ticker, which repeats commands while the caller is busy elsewhere.
 """
 
@@ -17,7 +17,7 @@ from typing import Self, TextIO
 from hil.address import Address
 from hil.errors import Halted, Problem, SetupError
 from hil.journal import Event, Journal
-from hil.mqtt import Link, close_all
+from hil.mqtt import Link, Network
 from hil.pace import Pace
 from hil.peer import Order, Peer
 from hil.protocol import Message, Reading, Setpoint, Topics, excerpt
@@ -67,18 +67,14 @@ class Bridge:
             address: Link(address, wanted, partial(self._receive, address), partial(self._changed, address))
             for address, wanted in subscriptions.items()
         }
+        self._network = Network(self._links.values())
         self._link_of = {peer: self._links[address] for peer, address in peers.items()}
         for peer, link in self._link_of.items():
             peer.send = partial(self._send, link)
             peer.log = partial(self._log, peer.household)
 
     def __enter__(self) -> Self:
-        try:
-            for link in self._links.values():
-                link.open()
-        except BaseException:
-            close_all(self._links.values())
-            raise
+        self._network.__enter__()
         self._ticker.start()
         return self
 
@@ -87,7 +83,7 @@ class Bridge:
             self.release()
         finally:
             self._closing.set()
-            close_all(self._links.values())
+            self._network.__exit__()
             self._ticker.join()
 
     @contextmanager
@@ -232,7 +228,7 @@ class Bridge:
             raise Halted(self._halt or "the kits have been released")
 
     def _raise_failure(self) -> None:
-        for failure in (self._failure, *(link.failure for link in self._links.values())):
+        for failure in (self._failure, self._network.failure):
             if failure:
                 raise failure
 

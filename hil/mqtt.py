@@ -1,13 +1,20 @@
-"""The one place that knows paho: a connection that comes back by itself."""
+"""The one place that knows paho: connections that come back by themselves.
+
+One thread serves them all. With paho's own thread for each, a hundred kits spend most of an exchange
+contending for the interpreter, and its select() fails beyond a few hundred.
+"""
 
 import secrets
+import selectors
 import socket
 import ssl
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
@@ -18,36 +25,41 @@ from hil.protocol import Message
 
 KEEPALIVE_S = 5
 CONNECT_TIMEOUT_S = 10.0
+_REDIAL_S = 0.5
+_CHORES_S = 0.05
+_BATCH = 256  # messages read from one link before the others have their turn
 
 
 class Link:
-    """A clean session on one broker. Callbacks run on the link's own thread.
+    """A clean session on one broker, served by a `Network`, on whose thread the callbacks run.
 
-    `subscriptions` maps topics to their QoS. `on_change(True)` is called once they are in force, again
-    after every reconnection. An exception in a callback is kept in `failure` for the owner to raise,
-    because paho would let it end the thread and go on claiming to be connected.
+    `subscriptions` maps topics to their QoS. `on_change(True)` is called once they are in force, and again
+    after every reconnection.
     """
 
     def __init__(
         self,
         address: Address,
         subscriptions: Mapping[str, int],
-        on_message: Callable[[Message], None],
+        on_message: Callable[[Message], None] = lambda message: None,
         on_change: Callable[[bool], None] = lambda up: None,
         will: Message | None = None,
     ) -> None:
         self.address = address
         self.up = False
-        self.failure: Exception | None = None
         self._subscriptions = list(subscriptions.items())
         self._on_message, self._on_change = on_message, on_change
+        self._lock = (
+            threading.Lock()
+        )  # around paho; callbacks wait outside it, so they may take locks of their own
+        self._callbacks: deque[Callable[[], None]] = deque()
+        self._socket: Any = None  # None from a disconnection until the next connection is made
         self._settled = threading.Event()
         self._refusal: SetupError | None = None
 
         # 23 characters are all that a broker must accept.
         client = Client(CallbackAPIVersion.VERSION2, f"feederlab{secrets.token_hex(7)}", protocol=MQTTv311)
         client.connect_timeout = CONNECT_TIMEOUT_S
-        client.reconnect_delay_set(1, 1)
         if address.username is not None:
             client.username_pw_set(address.username, address.password)
         if address.tls:
@@ -55,17 +67,42 @@ class Link:
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=will.retained)
         client.on_socket_open = _send_at_once
+        client.on_socket_close = self._closed
         client.on_connect = self._connected
         client.on_subscribe = self._subscribed
-        client.on_disconnect = self._disconnected
         client.on_message = self._received
         self._client = client
 
-    def open(self, patience_s: float = 0.0) -> None:
-        """Connect and subscribe, or raise `SetupError`. `patience_s` is for a broker that is yet to start."""
+    def publish(self, message: Message) -> None:
+        """A retained message goes at QoS 1 and any other at QoS 0. While offline it is dropped, never held."""
+        with self._lock:
+            if self.up:
+                self._client.publish(message.topic, message.payload, int(message.retained), message.retained)
+
+    def publish_confirmed(self, message: Message, timeout_s: float = CONNECT_TIMEOUT_S) -> bool:
+        """Whether the broker acknowledged the message. Not for use in a callback."""
+        with self._lock:
+            if not self.up:
+                return False
+            receipt = self._client.publish(message.topic, message.payload, 1, message.retained)
+        with suppress(RuntimeError):  # the connection broke
+            receipt.wait_for_publish(timeout_s)
+            return receipt.is_published()
+        return False
+
+    def _dial(self) -> None:
+        """Blocks without the lock: nothing else touches the client while it has no socket."""
+        self._client.connect(self.address.host, self.address.port, KEEPALIVE_S)
+        self._socket = self._client.socket()
+
+    def _first_dial(self, deadline_s: float) -> None:
         address = self.address
         try:
-            self._dial(time.monotonic() + patience_s)
+            while time.monotonic() < deadline_s:
+                with suppress(ConnectionRefusedError):
+                    return self._dial()
+                time.sleep(_REDIAL_S)
+            self._dial()
         except ssl.SSLCertVerificationError as error:
             remedy = (
                 f"Check the host name, and set {address.environment}_CA_FILE to the signer's certificate."
@@ -77,37 +114,38 @@ class Link:
             reason = getattr(error, "strerror", None) or error
             remedy = "Start the broker, and check the host, the port and whether it uses TLS (mqtts://)."
             raise bad_setup(address, f"the broker cannot be reached ({reason})", remedy) from None
-        self._client.loop_start()
+
+    def _await_welcome(self) -> None:
         self._settled.wait(CONNECT_TIMEOUT_S)
-        if self._refusal or not self.up:
-            close_all([self])
+        if not self.up:
             remedy = "Check that this port serves MQTT, and whether it needs TLS (mqtts://) or a certificate."
-            raise self._refusal or bad_setup(address, "the broker did not accept the connection", remedy)
+            raise self._refusal or bad_setup(self.address, "the broker did not accept the connection", remedy)
 
-    def publish(self, message: Message) -> None:
-        """A retained message goes at QoS 1, any other at QoS 0.
+    def _read(self) -> None:
+        with self._lock:
+            for _ in range(_BATCH):
+                before = len(self._callbacks)
+                if self._socket:
+                    self._client.loop_read()
+                if len(self._callbacks) == before:
+                    break
+            if self._socket and self._client.want_write():
+                self._client.loop_write()
 
-        paho holds a QoS 1 message back while offline and delivers it late, which a setpoint must never be.
-        """
-        self._client.publish(message.topic, message.payload, int(message.retained), message.retained)
-
-    def publish_confirmed(self, message: Message, timeout_s: float = CONNECT_TIMEOUT_S) -> bool:
-        """Whether the broker acknowledged the message, and so everything sent before it."""
-        receipt = self._client.publish(message.topic, message.payload, 1, message.retained)
-        with suppress(RuntimeError):  # offline
-            receipt.wait_for_publish(timeout_s)
-            return receipt.is_published()
-        return False
-
-    def _dial(self, deadline_s: float) -> None:
-        while True:
-            try:
-                self._client.connect(self.address.host, self.address.port, KEEPALIVE_S)
+    def _chores(self) -> None:
+        """Keep-alive, and what the selector cannot see: half-written packets and bytes that TLS has buffered."""
+        with self._lock:
+            if not (connection := self._socket):
                 return
-            except ConnectionRefusedError:
-                if time.monotonic() >= deadline_s:
-                    raise
-            time.sleep(0.2)
+            unseen = self._client.want_write() or (self.address.tls and connection.pending())
+            self._client.loop_misc()
+        if unseen:
+            self._read()
+
+    def _leave(self) -> None:
+        with self._lock:
+            if self._socket:
+                self._client.disconnect()
 
     def _connected(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
@@ -126,40 +164,113 @@ class Link:
         else:
             self._change(True)
 
-    def _disconnected(self, *_: Any) -> None:
-        if self.up:
-            self._change(False)
-        self._settled.set()
+    def _closed(self, *_: Any) -> None:
+        self._socket = None
+        self._change(False)
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        self._call(self._on_message, Message(message.topic, bytes(message.payload), bool(message.retain)))
+        received = Message(message.topic, bytes(message.payload), bool(message.retain))
+        self._callbacks.append(partial(self._on_message, received))
 
     def _refuse(self, fault: str, remedy: str) -> None:
         self._refusal = bad_setup(self.address, fault, remedy)
         self._settled.set()
 
     def _change(self, up: bool) -> None:
-        self.up = up
-        self._call(self._on_change, up)
+        if up != self.up:
+            self.up = up
+            self._callbacks.append(partial(self._on_change, up))
         self._settled.set()
 
-    def _call(self, callback: Callable[[Any], None], argument: Any) -> None:
+
+class Network:
+    """Serves links while it is open as a context manager. Entering raises `SetupError` unless all connect.
+
+    An exception on its thread is kept in `failure` for the owner to raise, and the service goes on, so that
+    zero power can still be sent. `patience_s` is for a broker that is yet to start.
+    """
+
+    def __init__(self, links: Iterable[Link], patience_s: float = 0.0) -> None:
+        self.failure: Exception | None = None
+        self._links, self._patience_s = list(links), patience_s
+        self._watched: dict[Link, tuple[Any, int]] = {}  # the socket and its descriptor
+        self._redialling: dict[Address, threading.Thread] = {}
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="mqtt", daemon=True)
+
+    def __enter__(self) -> Self:
+        deadline_s = time.monotonic() + self._patience_s
         try:
-            callback(argument)
-        except Exception as error:
-            self.failure = self.failure or error
+            for link in self._links:
+                link._first_dial(deadline_s)
+            self._thread.start()
+            for link in self._links:
+                link._await_welcome()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
 
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        if self._thread.is_alive():
+            self._thread.join(CONNECT_TIMEOUT_S)
+        for link in self._links:
+            link._leave()
 
-def close_all(links: Iterable[Link]) -> None:
-    """Send what is queued and leave. All leave at once, since one that is offline takes a second."""
-    clients = [link._client for link in links]
-    for client in clients:
-        client.disconnect()
-    stoppers = [threading.Thread(target=client.loop_stop, daemon=True) for client in clients]
-    for stopper in stoppers:
-        stopper.start()
-    for stopper in stoppers:
-        stopper.join(CONNECT_TIMEOUT_S)
+    def _serve(self) -> None:
+        chores_s = 0.0
+        with selectors.DefaultSelector() as selector:
+            while not self._closing.is_set():
+                try:
+                    if time.monotonic() >= chores_s:
+                        chores_s = time.monotonic() + _CHORES_S
+                        self._chores(selector)
+                    for key, _ in selector.select(_CHORES_S) if self._watched else self._idle():
+                        key.data._read()
+                        self._call_back(key.data)
+                except Exception as error:
+                    self.failure = self.failure or error
+
+    def _idle(self) -> list:
+        self._closing.wait(_CHORES_S)  # Windows cannot select on nothing
+        return []
+
+    def _call_back(self, link: Link) -> None:
+        while link._callbacks:
+            link._callbacks.popleft()()
+
+    def _chores(self, selector: selectors.BaseSelector) -> None:
+        # Closed sockets go first, since a new one may have been given the same descriptor.
+        current = {link: link._socket for link in self._links}
+        for link, (connection, descriptor) in list(self._watched.items()):
+            if current[link] is not connection:
+                del self._watched[link]
+                selector.unregister(descriptor)
+        for link, connection in current.items():
+            if connection and link not in self._watched:
+                with link._lock:
+                    if connection is link._socket:
+                        key = selector.register(connection.fileno(), selectors.EVENT_READ, link)
+                        self._watched[link] = connection, key.fd
+            link._chores()
+            self._call_back(link)
+        for address in {link.address for link, connection in current.items() if connection is None}:
+            if address not in self._redialling or not self._redialling[address].is_alive():
+                self._redialling[address] = threading.Thread(
+                    target=self._redial, args=(address,), daemon=True
+                )
+                self._redialling[address].start()
+
+    def _redial(self, address: Address) -> None:
+        """On a thread of its own, because a host that does not answer blocks for seconds."""
+        self._closing.wait(_REDIAL_S)
+        with suppress(OSError):
+            for link in self._links:
+                if link.address == address and link._socket is None and not self._closing.is_set():
+                    link._dial()
+                    if self._closing.is_set():
+                        link._leave()
 
 
 def _send_at_once(_client: Client, _data: Any, connection: Any) -> None:

@@ -8,11 +8,11 @@ from typing import Self
 
 from hil.address import Address
 from hil.emulator.kit import EmulatedKit
-from hil.mqtt import Link, close_all
+from hil.mqtt import Link, Network
 from hil.protocol import Message
 
-# paho waits in select(), which takes no file descriptor above 1023, and a kit needs up to four.
-MAX_KITS = 200
+# A kit takes two file descriptors with the embedded broker, and a process commonly has 1,024.
+MAX_KITS = 400
 _TICK_S = 0.01
 
 
@@ -20,7 +20,7 @@ class Fleet:
     """The kits run while it is open as a context manager."""
 
     def __init__(self, broker: Address, kits: Sequence[EmulatedKit], patience_s: float = 0.0) -> None:
-        self.kits, self._patience_s = kits, patience_s
+        self.kits = kits
         self._lock = threading.Lock()
         self._closing = threading.Event()
         self._failure: Exception | None = None
@@ -31,16 +31,12 @@ class Fleet:
             )
             for kit in kits
         ]
+        self._network = Network(self._links, patience_s)
         for kit, link in zip(kits, self._links, strict=True):
             kit.send = link.publish
 
     def __enter__(self) -> Self:
-        try:
-            for link in self._links:
-                link.open(self._patience_s)
-        except BaseException:
-            self.__exit__()
-            raise
+        self._network.__enter__()
         self._ticker.start()
         return self
 
@@ -49,11 +45,11 @@ class Fleet:
         for kit, link in zip(self.kits, self._links, strict=True):  # no will follows a proper goodbye
             if link.up and not link.publish_confirmed(kit.will, timeout_s=2):
                 break
-        close_all(self._links)
+        self._network.__exit__()
 
     def check(self) -> None:
         """Raise what went wrong on one of the fleet's threads."""
-        for failure in (self._failure, *(link.failure for link in self._links)):
+        for failure in (self._failure, self._network.failure):
             if failure:
                 raise failure
 

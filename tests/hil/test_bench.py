@@ -186,7 +186,7 @@ def test_the_live_view_shows_ids_as_text():
         ({"bench.faults": [{"kind": "fade"}]}, "add capacity"),
         ({"bench.faults": [{"kind": "silence", "households": "h9"}]}, "no household 'h9'"),
         ({"bench.window": {"day": 3}}, "outside the run"),
-        ({"feeder.households": 201}, "several `feederlab emulate`"),
+        ({"feeder.households": 401}, "several `feederlab emulate`"),
         ({}, "cannot be reached"),
     ],
 )

@@ -10,7 +10,7 @@ from benches import Mosquitto, Spy, free_port, require, tool, until
 from hil.address import Address, parse_address
 from hil.broker import EmbeddedBroker
 from hil.errors import SetupError
-from hil.mqtt import Link, close_all
+from hil.mqtt import Link, Network
 from hil.protocol import Message
 
 SECRET = "tr0ub4dor"
@@ -72,18 +72,17 @@ def test_a_taken_port_is_explained(embedded):
 def test_an_absent_broker_is_named():
     address = Address("127.0.0.1", free_port())
     with pytest.raises(SetupError, match=f"{address}: the broker cannot be reached"):
-        Link(address, {}, print).open()
+        Network([Link(address, {})]).__enter__()
 
 
 def test_a_callback_that_fails_does_not_deafen_the_link(broker):
     heard = []
     link = Link(broker.address, {"t": 0}, lambda message: heard.append(1 / int(message.payload)))
-    link.open()
-    link.publish(Message("t", b"0"))
-    link.publish(Message("t", b"2"))
-    assert until(lambda: heard) == [0.5]
-    assert isinstance(link.failure, ZeroDivisionError)
-    close_all([link])
+    with Network([link]) as network:
+        link.publish(Message("t", b"0"))
+        link.publish(Message("t", b"2"))
+        assert until(lambda: heard) == [0.5]
+    assert isinstance(network.failure, ZeroDivisionError)
 
 
 def test_tls_and_a_password_from_a_file(tmp_path, monkeypatch):
@@ -105,10 +104,12 @@ def test_tls_and_a_password_from_a_file(tmp_path, monkeypatch):
         monkeypatch.setenv("FEEDERLAB_MQTT_CA_FILE", str(tmp_path / "ca.pem"))
         address = parse_address(f"mqtts://lab@127.0.0.1:{server.address.port}", "--broker")
         assert SECRET not in f"{address} {address!r}"
-        link = Link(address, {}, print)
-        link.open()
-        assert link.publish_confirmed(Message("t", b"x"))
-        close_all([link])
+        heard, burst = [], [Message("t", b"x" * size) for size in (1, 300_000, *range(1, 400))]
+        link = Link(address, {"t": 0}, heard.append)
+        with Network([link]):
+            for message in burst:
+                link.publish(message)
+            until(lambda: heard == burst)
         for change, fault in [
             ({"password": "mistyped"}, "refused the login"),
             ({"ca_file": None}, "not trusted"),
@@ -116,7 +117,7 @@ def test_tls_and_a_password_from_a_file(tmp_path, monkeypatch):
             ({"tls": False}, "mqtts://"),
         ]:
             with pytest.raises(SetupError, match=fault):
-                Link(replace(address, **change), {}, print).open()
+                Network([Link(replace(address, **change), {})]).__enter__()
     finally:
         server.stop()
 
