@@ -69,8 +69,8 @@ class RecedingHorizon:
         except SolveFailed as failure:
             if last is None or last.outlook.observation.grid_up != observation.grid_up:
                 raise
-            return _step_as_plan(last, self.horizon.step_of[age], observation, failure=str(failure))
-        return _step_as_plan(schedule, 0, observation)
+            return step_as_plan(last, self.horizon.step_of[age], observation, failure=str(failure))
+        return step_as_plan(schedule, 0, observation)
 
     @staticmethod
     def _intervals_since(then: datetime, observation: Observation) -> int:
@@ -80,7 +80,7 @@ class RecedingHorizon:
         return round((observation.time.timestamp() - into_s[1] - then.timestamp() + into_s[0]) / interval_s)
 
 
-def _step_as_plan(
+def step_as_plan(
     schedule: Schedule, step: int, now: Observation, failure: str | None = None
 ) -> ExplainedPlan:
     wanted_w = schedule.outlook.flexible_w[step]

@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-Stream = Literal["lines", "panels", "sizes", "clouds", "outages", "bootstrap"]
+Stream = Literal["lines", "panels", "sizes", "clouds", "outages", "bootstrap", "paper"]
 
 
 def stream(seed: int, name: Stream, *more: int) -> np.random.Generator:
