@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from feederlab.cli import bench, report, run, scenarios, weather
+from feederlab.cli import bench, paper, report, run, scenarios, weather
 from feederlab.cli.common import Exit, errors, printable
 from feederlab.errors import InputError
 
@@ -25,6 +25,7 @@ for _command in (
     run.compare,
     run.drill,
     run.sweep,
+    paper.paper,
     bench.bench,
     bench.emulate,
     bench.stop,
