@@ -21,7 +21,7 @@ from feederlab.report.marks import (
 )
 from feederlab.report.page import Chart, Line, Row, Section, Table, counted, number
 from feederlab.report.tables import Folder
-from feederlab.report.timeline import Series, Timeline
+from feederlab.report.timeline import DAY_S, Series, Timeline
 from feederlab.scenario.bench import EMULATED
 from plant.arrays import Floats
 
@@ -166,7 +166,7 @@ def _soc_as_rated(
     """Started afresh each day, or a converter's small losses would add up to look like a fault."""
     drain_w = np.maximum(battery_w / efficiency, battery_w * efficiency)
     fall = np.cumsum(drain_w, dtype=float) * timeline.interval_h / (capacity_wh or np.nan)
-    _, firsts, day = np.unique(timeline.edges_s[:-1] // 86_400, return_index=True, return_inverse=True)
+    _, firsts, day = np.unique(timeline.edges_s[:-1] // DAY_S, return_index=True, return_inverse=True)
     return (soc + fall)[firsts[day]] - fall
 
 

@@ -30,8 +30,9 @@ def write_report(folder: Path) -> Path:
             fault = f"there is no report for a result of kind {kind!r}"
             raise bad_input(folder, fault, "Name a folder of run, bench, drill, compare or sweep.")
         page = PAGES[kind](result)
-    except KeyError as error:
-        raise bad_input(folder, f"summary.json or scenario.yaml lacks {error}", REMEDY) from error
+    except (KeyError, TypeError) as error:
+        fault = f"summary.json or scenario.yaml is not as feederlab writes it ({error!r})"
+        raise bad_input(folder, fault, REMEDY) from error
     path = folder / "report.html"
     try:
         write_whole(path, render(page))

@@ -8,6 +8,10 @@ from typing import Any
 ORANGE, SKY, GREEN, BLUE = "#e69f00", "#56b4e9", "#009e73", "#0072b2"
 VERMILION, PURPLE, INK, GREY = "#d55e00", "#cc79a7", "#1f2933", "#7b8794"
 CRITICAL, FLEXIBLE = VERMILION, PURPLE
+UNSERVED = (
+    ("Critical not served", "critical_unserved_w", CRITICAL),
+    ("Flexible not served", "flexible_unserved_w", FLEXIBLE),
+)
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK, GREY)
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "star", "cross")
 
@@ -38,7 +42,7 @@ def named_axis(names: Iterable[object], **settings: Any) -> Spec:
 
 def rows_axis(names: Sequence[object]) -> Spec:
     """The first name at the top."""
-    return named_axis(names, range=[len(names) - 0.5, -0.5], ticks="")
+    return named_axis(names, range=[len(names) - 0.5, -0.5], ticklabelstandoff=6)
 
 
 def rows_height_px(count: int) -> int:
@@ -70,6 +74,20 @@ def bars(names: Sequence[object], unit: str, series: Iterable[tuple[str, str, An
 
 def unserved_bars(names: Sequence[object], critical_wh: Any, flexible_wh: Any) -> Spec:
     return bars(names, "Wh", [("Critical", CRITICAL, critical_wh), ("Flexible", FLEXIBLE, flexible_wh)])
+
+
+def colour_bar(**settings: Any) -> Spec:
+    """Above the chart, so that its time axis lines up with the others'."""
+    place = {"orientation": "h", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom", "ypad": 10}
+    return {
+        "thickness": 8,
+        "len": 220,
+        "lenmode": "pixels",
+        "outlinewidth": 0,
+        "nticks": 5,
+        **place,
+        **settings,
+    }
 
 
 def limit(value: float, label: str = "", on: str = "y") -> Spec:

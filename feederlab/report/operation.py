@@ -5,36 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from feederlab.report.daily import daily_chart
 from feederlab.report.households import Households
-from feederlab.report.marks import (
-    BLUE,
-    CRITICAL,
-    FLEXIBLE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    SKY,
-    VERMILION,
-    Spec,
-    axis,
-    limit,
-)
+from feederlab.report.marks import BLUE, GREEN, INK, ORANGE, SKY, UNSERVED, VERMILION, Spec, axis, limit
 from feederlab.report.page import Chart, Section
 from feederlab.report.tables import Folder
-from feederlab.report.timeline import Series, Timeline, band, stacked
+from feederlab.report.timeline import Series, Timeline, band, stacked, wall
 from plant.arrays import Floats
 
 COLUMNS = (
     *("time", "weather_filled", "ok", "pv_planned_w", "pv_available_w", "reserve_w", "pv_w", "battery_w"),
     *("grid_w", "load_w", "v_min_pu", "v_max_pu", "critical_unserved_w", "flexible_unserved_w"),
 )
-DAILY_FROM_DAYS = 15  # from here on, single intervals are too narrow to give an overview
-
-_UNSERVED = (
-    ("Critical not served", "critical_unserved_w", CRITICAL),
-    ("Flexible not served", "flexible_unserved_w", FLEXIBLE),
-)
+DAILY_FROM_DAYS = 15
+MAX_RINGS = 40
 
 
 def operation_section(
@@ -47,8 +31,8 @@ def operation_section(
         charts.append(_charge(timeline, households.soc, settings["battery"]))
     charts += [_voltage(timeline, column, settings["feeder"]), _reserve(timeline, column)]
     if len(intervals) * timeline.interval_h >= 24 * DAILY_FROM_DAYS:
-        charts.insert(0, _daily(timeline, column))
-    return Section("Undisturbed run" if "drill" in folder.summary else "Operation", charts)
+        charts.insert(0, daily_chart(timeline, column))
+    return Section("Operation", charts)
 
 
 def _power(timeline: Timeline, column: dict[str, Floats], marks: Sequence[Spec]) -> Chart:
@@ -59,7 +43,7 @@ def _power(timeline: Timeline, column: dict[str, Floats], marks: Sequence[Spec])
         Series("Grid", "W", column["grid_w"], BLUE, stacked(BLUE, "in")),
         Series("Charging", "W", np.minimum(battery_w, 0), SKY, stacked(SKY, "out", 0.6)),
     ]
-    for label, name, colour in _UNSERVED:
+    for label, name, colour in UNSERVED:
         if column[name].any():
             series.append(Series(label, "W", column[name], colour, stacked(colour, "in", 1)))
     series.append(Series("Load served", "W", column["load_w"], INK, {"line": {"width": 1.1}}))
@@ -113,42 +97,16 @@ def _reserve(timeline: Timeline, column: dict[str, Floats]) -> Chart:
         "Shortfall is solar power that the plan counted on and did not get. It should stay under the line."
     )
     layout = {"yaxis": axis("W", rangemode="nonnegative")}
-    return timeline.chart(("reserve", "Reserve against shortfall", caption), series, layout, height_px=270)
-
-
-def _daily(timeline: Timeline, column: dict[str, Floats]) -> Chart:
-    days, day = np.unique(timeline.edges_s[:-1] // 86_400, return_inverse=True)
-    dates = {"x0": f"{np.datetime64(int(days[0]), 'D')} 12:00", "dx": 86_400_000}
-    data: list[Spec] = [
-        {
-            "type": "bar",
-            "name": label,
-            **dates,
-            "y": (np.bincount(day, column[name]) * timeline.interval_h).round(2),
-            "marker": {"color": colour},
-            "hovertemplate": f"{label}: %{{y:,}} Wh<extra></extra>",
-        }
-        for label, name, colour in _UNSERVED
-    ]
-    data.append(
-        {
-            "type": "bar",
-            "name": "Violated intervals",
-            **dates,
-            "y": np.bincount(day, timeline.violated & (column["weather_filled"] == 0)).astype(int),
-            "yaxis": "y2",
-            "marker": {"color": GREY},
-            "hovertemplate": "Violated intervals: %{y}<extra></extra>",
-        }
-    )
-    layout = {
-        "barmode": "stack",
-        "bargap": 0.1,
-        "hovermode": "x unified",
-        "hoversubplots": "axis",
-        "xaxis": {"type": "date", "hoverformat": "%a %-d %b %Y"},
-        "yaxis": axis("Wh", domain=[0, 0.46], rangemode="nonnegative", fixedrange=True),
-        "yaxis2": axis("intervals", domain=[0.54, 1], rangemode="nonnegative", fixedrange=True),
+    # A miss of a fraction of a watt would go unseen, so rare ones are ringed.
+    missed = np.flatnonzero(timeline.violated & (shortfall_w > column["reserve_w"]))
+    rings = {
+        "name": "Missed",
+        "mode": "markers",
+        "x": wall(timeline.edges_s[missed] + round(1800 * timeline.interval_h)),
+        "y": shortfall_w[missed],
+        "marker": {"symbol": "circle-open", "size": 10, "color": VERMILION, "line": {"width": 2}},
+        "hoverinfo": "skip",
     }
-    figure = {"data": data, "layout": layout, "picks_day": True}
-    return Chart("daily", "Day by day", "Click a day to see it in the charts below.", figure)
+    extra = [rings] * (0 < len(missed) <= MAX_RINGS)
+    names = ("reserve", "Reserve against shortfall", caption)
+    return timeline.chart(names, series, layout, extra=extra, height_px=270)

@@ -110,7 +110,8 @@ def _lead(text: str) -> tuple[str, str]:
     """A headline's opening figure or words, to be set large, and the rest."""
     match = re.match(r"(\d+ of \d+|\d[\d.: -]*?(?: to [\d.]+)?(?: %| Wh| W| h)?)(?:,? (?!\d|to )|, |$)", text)
     match = match or re.match(r"(up to [\d.]+ Wh|[^,:]*)[,:]? ?", text)
-    return (match[1], text[match.end() :]) if match else ("", text)
+    first, rest = (match[1], text[match.end() :]) if match else ("", text)
+    return first, rest.replace(" %", "\N{NO-BREAK SPACE}%")
 
 
 def _plain(array: Any) -> Any:

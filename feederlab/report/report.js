@@ -3,14 +3,14 @@
 
 const { charts, timeline } = JSON.parse(document.getElementById("data").textContent);
 const DAY_S = 86400;
-const AXIS = { automargin: true, gridcolor: "#e9edf1", zerolinecolor: "#b8c1cb", title: { standoff: 8 } };
+const AXIS = { automargin: true, gridcolor: "#e9edf1", zerolinecolor: "#b8c1cb", ticklabelstandoff: 3, title: { standoff: 8 } };
 const TEMPLATE = {
   layout: {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#3e4c59" },
     margin: { l: 58, r: 30, t: 10, b: 30 },
     xaxis: { ...AXIS, showgrid: false, ticks: "outside", tickcolor: "#b8c1cb" },
     yaxis: AXIS,
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal", maxheight: 1 },
     hoverlabel: { bgcolor: "#fff", bordercolor: "#b8c1cb", font: { color: "#1f2933" }, align: "left", namelength: -1 },
     modebar: { orientation: "v", bgcolor: "#fff" },
   },
@@ -26,7 +26,11 @@ const CONFIG = {
 
 // Plotly takes a number for a moment in the browser's zone, but leaves a date's text as it is.
 const wall = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 19);
-const wallSeconds = (text) => Date.parse(`${text.slice(0, 10)}T${(text.slice(11) + "00:00:00".slice(text.slice(11).length))}Z`) / 1000;
+
+function wallSeconds(text) {
+  const [year, month, day, hour = 0, minute = 0, second = 0] = text.split(/[-T :]/).map(Number);
+  return Date.UTC(year, month - 1, day, hour, minute) / 1000 + second;
+}
 
 const overTime = new Map(); // the charts over time that have been drawn, each with its times
 let view = timeline.views?.["Whole run"];
@@ -65,9 +69,12 @@ function drawOverTime(element) {
   const times = overTime.get(element);
   const rows = rowsInView(times, data.filter((trace) => trace.divisor));
   const x = rows.map((row) => wall(times[row]));
-  const traces = data.map(({ divisor, ...trace }) =>
-    divisor ? { ...trace, x, y: rows.map((row) => (trace.y[row] === null ? null : trace.y[row] / divisor)) } : trace,
-  );
+  const crowded = view[1] - view[0] > 45 * DAY_S; // bold lines would black out the areas behind them
+  const traces = data.map(({ divisor, ...trace }) => {
+    if (!divisor) return trace;
+    const y = rows.map((row) => (trace.y[row] === null ? null : trace.y[row] / divisor));
+    return { ...trace, x, y, line: { ...trace.line, width: trace.line.width / (crowded && trace.line.width > 1 ? 4 : 1) } };
+  });
   const own = structuredClone(layout);
   for (const name of ["yaxis", "yaxis2"]) if (own[name]) own[name].fixedrange = true;
   own.xaxis = { ...own.xaxis, ...dateAxis(), range: view.map(wall), showspikes: true, spikethickness: -1 };
@@ -76,7 +83,8 @@ function drawOverTime(element) {
     ...shading(timeline.filled, "Weather filled in", "rgba(240,228,66,0.3)"),
     ...(own.shapes ?? []),
   ];
-  const shared = { template: TEMPLATE, hovermode: "x unified", hoverdistance: 8, showlegend: true, legend: { uirevision: 1 } };
+  const readersChoices = { legend: { uirevision: 1 }, modebar: { uirevision: 1 } }; // outlast a redraw
+  const shared = { template: TEMPLATE, hovermode: "x unified", showlegend: true, ...readersChoices };
   const buttons = [["zoom2d", "pan2d", "toImage"]];
   return Plotly.react(element, traces, { ...shared, ...own }, { ...CONFIG, doubleClick: false, modeBarButtons: buttons });
 }

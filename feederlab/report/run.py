@@ -1,5 +1,7 @@
 """The report of one run, to which a drill or a bench adds a section of its own."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from feederlab.report import bench, operation
@@ -19,6 +21,9 @@ def run_page(folder: Folder) -> Page:
     intervals = folder.table("intervals.csv", operation.COLUMNS)
     events = folder.table("events.csv", ("time", "kind", "household", "detail"))
     lines = [*headlines(summary), *_warnings(summary, intervals)]
+    if "drill" in summary:  # whose own headlines leave these out
+        undisturbed = dict(headlines(summary | {"kind": "run"}))
+        lines += [(label, f"{undisturbed[label]}, undisturbed") for label in ("Promised", "Worst constraint")]
     kits = summary["bench"]["kits"] if "bench" in summary else []
     first = [drill_section(folder)] if "drill" in summary else []
     shared = None
@@ -37,6 +42,8 @@ def run_page(folder: Folder) -> Page:
             violations_section(folder, intervals),
             service_section(households),
         ]
+        if "drill" in summary:  # lest they be read as what happened in the blackouts
+            sections = [replace(section, title=f"{section.title}, undisturbed") for section in sections]
         shared = timeline.shared()
     if kits:
         lines += bench.kit_lines(summary["bench"], kits)
@@ -67,5 +74,6 @@ def _warnings(summary: Summary, intervals: pd.DataFrame) -> list[Line]:
     service = summary["service"]
     if service["saidi_h"]:  # which a promise of 95 % allows, so the verdict alone could hide it
         dark = f"the average household was without supply for {service['saidi_h']:.3g} h"
-        lines.append(("Lights out", f"{dark}; {service['worst_household'] or 'none'} was served worst"))
+        worst = f"; household {service['worst_household']} lost most" if service["worst_household"] else ""
+        lines.append(("Lights out", dark + worst))
     return lines

@@ -49,8 +49,8 @@ def _outcome(runs: Sequence[Run], done: Sequence[Run]) -> tuple[list[Line], Tone
     lines = []
     if len(done) < len(runs):
         failed = sum(run["status"] == "failed" for run in runs)
-        counts = f"{failed:,} failed and {len(runs) - len(done) - failed:,} are still to do"
-        lines.append(("Incomplete", f"of {counted(len(runs), 'run')}, {counts}"))
+        counts = {"finished": len(done), "failed": failed, "still to do": len(runs) - len(done) - failed}
+        lines.append(("Incomplete", ", ".join(f"{n:,} {state}" for state, n in counts.items() if n)))
     if not done:
         return lines, "unsure"
     if missed := sum(not run["expect_passed"] for run in done):
@@ -72,7 +72,7 @@ def _outcome(runs: Sequence[Run], done: Sequence[Run]) -> tuple[list[Line], Tone
             )
             lines.append((figure.title, f"{' to '.join(dict.fromkeys(ends))} {figure.unit}"))
     # Some runs of a design study are meant to miss, so a mixed outcome is neither good nor bad.
-    return lines, "good" if kept == lit == len(done) else ""
+    return lines, "good" if kept == lit == len(done) else "" if kept else "bad"
 
 
 def _against(key: str, across: Sequence[str], runs: Sequence[Run], place: int) -> Section:
@@ -97,7 +97,10 @@ def _against(key: str, across: Sequence[str], runs: Sequence[Run], place: int) -
             | {"mode": "lines+markers" if numeric and key != SEED else "markers"}
             for order, (name, own) in enumerate(groups.items())
         ]
-        layout: Spec = {"xaxis": x_axis, "yaxis": axis(figure.unit, rangemode="tozero")}
+        layout: Spec = {
+            "xaxis": x_axis,
+            "yaxis": axis(figure.unit.replace("a day", "cost a day"), rangemode="tozero"),
+        }
         if figure is _RELIABILITY:
             promise = [limit(min(targets), "Promise")] * (len(targets) == 1)
             layout |= {"yaxis": axis(figure.unit), "shapes": promise}
@@ -132,6 +135,7 @@ def _line(
         "error_y": {"array": high - mean, "arrayminus": mean - low, "color": colour, "thickness": 1}
         | {"visible": bool((high > low).any())},
         "marker": {"color": colour, "symbol": SYMBOLS[order], "size": 8},
+        "line": {"dash": ("solid", "dash", "dot")[order % 3]},  # so that one line does not hide another
         "hovertext": texts,
         "hovertemplate": f"%{{hovertext}}<extra>{shown}</extra>",
     }

@@ -18,7 +18,7 @@ from plant.arrays import Flags, Floats
 
 MAX_ROWS = 36_000  # a year of 15-minute intervals stays whole
 MAX_SPANS = 2000
-WEEK_S = 7 * 86_400
+DAY_S = 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,8 @@ class Series:
     digits: int = 4  # significant ones, of its largest value
 
 
-def stacked(colour: str, group: str, opacity: float = 0.75, edge_px: float = 0) -> Spec:
-    return {"stackgroup": group, "fillcolor": faint(colour, opacity), "line": {"width": edge_px}}
+def stacked(colour: str, group: str, opacity: float = 0.75) -> Spec:
+    return {"stackgroup": group, "fillcolor": faint(colour, opacity), "line": {"width": 0}}
 
 
 def band(colour: str) -> Spec:
@@ -45,10 +45,14 @@ def wall_s(times: Any) -> np.ndarray:
     return pd.DatetimeIndex(times).tz_localize(None).as_unit("s").to_numpy().astype(np.int64)
 
 
-def wall_text(times: Any) -> list[str]:
+def wall(seconds: np.ndarray) -> list[str]:
     """As 2026-01-02 19:00."""
-    minutes = np.datetime_as_string(wall_s(times).astype("datetime64[s]"), unit="m")
+    minutes = np.datetime_as_string(seconds.astype("datetime64[s]"), unit="m")
     return [text.replace("T", " ") for text in minutes]
+
+
+def wall_text(times: Any) -> list[str]:
+    return wall(wall_s(times))
 
 
 class Timeline:
@@ -90,7 +94,7 @@ class Timeline:
         """For report.js: the shaded spans, and the views that a button leads to."""
         first_s, last_s = int(self.edges_s[0]), int(self.edges_s[-1])
         views = {"Whole run": [first_s, last_s]}
-        for label, length_s in (("Worst week", WEEK_S), ("Worst day", 86_400)):
+        for label, length_s in (("Worst week", 7 * DAY_S), ("Worst day", DAY_S)):
             if last_s - first_s > 1.5 * length_s and self.violated.any():
                 start_s = first_s + self._worst_period(length_s) * length_s
                 views[label] = [start_s, min(start_s + length_s, last_s)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from feederlab.report.marks import VERMILION, axis, rows_axis
+from feederlab.report.marks import VERMILION, axis, colour_bar, rows_axis
 from feederlab.report.page import Chart, Row, Section, Table
 from feederlab.report.tables import Folder
 from feederlab.scoring.keys import FAMILIES
@@ -34,7 +34,7 @@ def violations_section(folder: Folder, intervals: pd.DataFrame) -> Section:
         "z": counts,
         "zmin": 0,
         "colorscale": [[0, "#f5f7fa"], [1e-9, "#fbe3d0"], [0.7, VERMILION], [1, "#7a3300"]],
-        "colorbar": {"thickness": 10, "outlinewidth": 0, "tickformat": "d", "dtick": -(-counts.max() // 4)},
+        "colorbar": colour_bar(dtick=1) if counts.max() < 5 else colour_bar(),
         "xgap": 2,
         "ygap": 2,
         "text": [[f"{hour:02}:00 to {hour + 1:02}:00" for hour in range(24)]] * len(FAMILIES),
@@ -51,7 +51,7 @@ def violations_section(folder: Folder, intervals: pd.DataFrame) -> Section:
     return Section(
         "Violations",
         [
-            Chart("violations", "By family and hour", caption, {"data": [heatmap], "layout": layout}, 260),
+            Chart("violations", "By family and hour", caption, {"data": [heatmap], "layout": layout}, 290),
             Table("families", "What was violated", columns, rows, words=(0, 1)),
         ],
     )
