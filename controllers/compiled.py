@@ -32,10 +32,12 @@ class CompiledQp:
         """The objective of `problem` is `scale` times a sum that holds each of `squares` once."""
         self.problem = problem
         linear = problem.objective.tree_copy({id(item.term): cp.Constant(0) for item in squares})
-        data, _, _ = cp.Problem(linear, problem.constraints).get_problem_data(cp.PIQP, enforce_dpp=True)
+        # SciPy's is the one target that is always there, keeps bounds as bounds and knows no squares.
+        data, _, _ = cp.Problem(linear, problem.constraints).get_problem_data(
+            cp.SCIPY, enforce_dpp=True, canon_backend="COO"
+        )
         program = data[cp.settings.PARAM_PROB]
-        size, self._equalities, rows = data["n_var"], data["n_eq"], data["n_eq"] + data["n_ineq"]
-        self._a, self._g = sparse.csc_matrix(data["A"]), sparse.csc_matrix(data["F"])
+        size, rows, self._equalities = program.x.size, program.constr_size, program.cone_dims.zero
         self._parameters = sorted(
             program.parameters, key=lambda parameter: program.param_id_to_col[parameter.id]
         )
@@ -43,13 +45,17 @@ class CompiledQp:
             v: slice(at := program.var_id_to_col[v.id], at + v.size) for v in problem.variables()
         }
 
-        # The tensor maps (parameters, 1) to the matrix [A b; −G h], flattened by columns.
+        # The tensor maps (parameters, 1) to the matrix [A −b; −G h], flattened by columns.
         tensor = program.A.tocoo()
-        last = tensor.row >= size * rows
+        column, row = np.divmod(tensor.row, rows)
+        last = column == size
         if (tensor.col[~last] != tensor.shape[1] - 1).any():
             raise ValueError("a parameter multiplies a variable in a row")
-        entries = (tensor.data[last], (tensor.row[last] - size * rows, tensor.col[last]))
-        offsets = sparse.csr_array(entries, shape=(rows, tensor.shape[1]))
+        matrix = sparse.csc_matrix((tensor.data[~last], (row[~last], column[~last])), (rows, size))
+        self._a, self._g = matrix[: self._equalities], -matrix[self._equalities :]
+        offsets = sparse.csr_array(
+            (tensor.data[last], (row[last], tensor.col[last])), (rows, tensor.shape[1])
+        )
         self._map = sparse.vstack([program.q[:size], program.lb_tensor, program.ub_tensor, offsets]).tocsr()
         diagonal = np.zeros(size)
         for _, variable, weight in squares:

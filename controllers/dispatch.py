@@ -59,11 +59,11 @@ class Dispatch:
         return self.data[name]
 
     def soft(self, promise: str, shape: tuple[int, ...], price: float) -> cp.Variable:
-        """Slack for the rows of one promise, priced per hour."""
+        """Slack for the rows of one promise in the first `shape[0]` steps, priced per hour."""
         slack = cp.Variable(shape, nonneg=True)
         by_step = slack if len(shape) == 1 else cp.sum(slack, axis=1)
-        self.slack[promise] = self.slack.get(promise, 0) + by_step
-        self.steering += price * (self.horizon.hours @ by_step)
+        self.slack[promise] = self.slack.get(promise, 0) + np.eye(self.shape[0], shape[0]) @ by_step
+        self.steering += price * (self.horizon.hours[: shape[0]] @ by_step)
         return slack
 
     def squares(self, variable: cp.Variable, weight: Floats) -> cp.Expression:
@@ -113,7 +113,7 @@ class Dispatch:
             self.shed_w = self.flexible_shed_w + self.critical_shed_w
             self.cost += self.squares(self.flexible_shed_w, self.prices.shedding * hours)
             # Utility beyond 1 enters by its secant, exact for all or nothing, so that no square varies.
-            self.cost += cp.sum(cp.multiply(self.parameter("utility_price"), self.flexible_shed_w))
+            self.cost += cp.vec(self.parameter("utility_price"), "F") @ cp.vec(self.flexible_shed_w, "F")
             flexible_wh = cp.multiply(self.horizon.hours, cp.sum(self.flexible_shed_w, axis=1))
             critical_wh = cp.multiply(self.horizon.hours, cp.sum(self.critical_shed_w, axis=1))
             self.cost += self.prices.flexible_per_wh * cp.sum(flexible_wh)
