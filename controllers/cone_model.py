@@ -13,7 +13,7 @@ from controllers.cone import FAMILIES, ConeScenario, ConeSchedule
 from controllers.dispatch import LEAST_WIDTH, Dispatch, value
 from controllers.horizon import Horizon, Outlook
 from controllers.prices import Prices
-from controllers.solvers import solve, solver_chain
+from controllers.solvers import SolveFailed, solve, solver_chain
 from plant.arrays import Floats, Shared
 from plant.village import Village
 
@@ -116,7 +116,11 @@ class ConeModel(Shared):
         usable = np.minimum(risks, MAX_RISK[self.ambiguity] - 1e-9)
         program.factors.value = np.array([safety_factor(self.ambiguity, risk) for risk in usable])
         *others, read = (partial(s.schedule, o) for s, o in zip(program.scenarios, loaded, strict=True))
-        checked = solve(program.problem, solver_chain(self.solver, cones=True), read, self.horizon.hours)
+        solvers = solver_chain(self.solver, cones=True)
+        try:
+            checked = solve(program.problem, solvers[:1], read, self.horizon.hours, rough=True)
+        except SolveFailed:
+            checked = solve(program.problem, solvers, read, self.horizon.hours)
         return [*(other() for other in others), cast(ConeSchedule, checked)]
 
     def _with_constants(self, shedding: tuple[bool, ...], known: list[_Known]) -> _Program:
