@@ -150,6 +150,9 @@ class Bridge:
             finally:
                 self._give_up_s = time.monotonic() + OVERDUE_S
             now_s = time.monotonic()
+            for peer, link in self._link_of.items():
+                if self.pace.speed > 1 and not link.up and peer.answer is None:
+                    peer.go_stale("its broker is down", now_s)  # its last sample would stand for many steps
             return {peer.household: peer.close_step(now_s, self.pace.speed) for peer in self.peers}
 
     def release(self) -> None:

@@ -55,6 +55,7 @@ class NativeKit(Peer):
         self._past_boots: deque[str | int] = deque(maxlen=16)  # the last is the latest to have been trusted
         self._own_commands: deque[bytes] = deque(maxlen=_REMEMBERED)
         self._seq = 0
+        self._released = False
         self._answered_step = -1
         self._nudged_s = -math.inf
         self._last_rejection = ""
@@ -71,10 +72,11 @@ class NativeKit(Peer):
                 self._command(boot, now_s)
 
     def release(self, now_s: float) -> None:
-        if last := self.order:  # as a new step, for a kit that takes its setpoint once a step
+        if (last := self.order) and not self._released:
+            # As a new step, for a kit that takes its setpoint once a step.
             self.order = Order(last.step + 1, last.dt_s, Setpoint(bus_v=last.setpoint.bus_v))
-            self.answer = None
-            self.command(now_s)
+            self.answer, self._answered_step, self._released = None, last.step, True
+        self.command(now_s)
 
     def not_ready(self, now_s: float) -> Problem | None:
         boot = self._candidate
@@ -84,7 +86,7 @@ class NativeKit(Peer):
                 remedy = f"Its last message was rejected: {self._last_rejection}."
             return Problem(self.household, f"no telemetry on {self._telemetry_topic}", remedy)
         if boot.mode == "stopped":
-            remedy = "Release its own stop switch, or run `feederlab stop --clear`."
+            remedy = "Release its own stop switch, or run `feederlab stop --clear` while the bench waits."
             return Problem(
                 self.household, f"the kit says on {self._telemetry_topic} that it is stopped", remedy
             )

@@ -160,3 +160,11 @@ def test_scripted_faults(broker):
         assert tally.lost > 3  # more than the silence and the reboot explain
         assert max(tally.round_trips_s) >= 0.05
         assert kinds(bridge).count("kit_rebooted") == 1
+
+
+def test_a_fast_paced_run_does_not_coast_on_old_samples_while_the_broker_is_down(mosquitto):
+    with running(mosquitto.address, [emulated()], speed=6000) as bridge:
+        until(lambda: ask(bridge, 0, 6)["h1"])
+        mosquitto.stop()
+        until(lambda: "broker_lost" in kinds(bridge))
+        assert ask(bridge, 1, 6)["h1"] is None
