@@ -27,11 +27,11 @@ def measure() -> list[tuple[str, str]]:
             _append_years(path, range(done, years))
             # A process of its own, since the peak of memory never falls.
             with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-                rows, seconds, peak_mb = pool.submit(_read, path).result()
+                rows, seconds, cpu_s, peak_mb = pool.submit(_read, path).result()
             label = (
                 f"Read {years} y of one-minute weather ({rows:,} rows, {path.stat().st_size / 1e6:.0f} MB)"
             )
-            figures.append((label, f"{seconds:.1f} s, {peak_mb:.0f} MB at the peak"))
+            figures.append((label, f"{seconds:.1f} s ({cpu_s:.1f} s of CPU), {peak_mb:.0f} MB at the peak"))
     return figures
 
 
@@ -56,12 +56,12 @@ def _append_years(path: Path, years: range) -> None:
             file.writelines(f"{t};" + f"{g:.1f};{c:.2f};{w:.2f}\n".replace(".", ",") for t, g, c, w in rows)
 
 
-def _read(path: Path) -> tuple[int, float, float]:
-    began = time.perf_counter()
+def _read(path: Path) -> tuple[int, float, float, float]:
+    began, began_cpu = time.perf_counter(), time.process_time()
     weather = read_weather(WeatherSource.model_validate({"file": path}), Site.model_validate(GITARU))
-    seconds = time.perf_counter() - began
+    seconds, cpu_s = time.perf_counter() - began, time.process_time() - began_cpu
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # bytes on macOS, else kB
-    return len(weather.frame), seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return len(weather.frame), seconds, cpu_s, peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 if __name__ == "__main__":

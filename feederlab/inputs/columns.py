@@ -101,7 +101,7 @@ class Column:
     def stem(self, known: Collection[str]) -> str:
         """The key without a unit at its end: `Load_kW` gives load."""
         parts = self.slug.split("_")
-        cut = next((cut for cut in range(1, len(parts)) if "".join(parts[cut:]) in known), len(parts))
+        cut = next((cut for cut in range(1, len(parts))[-4:] if "".join(parts[cut:]) in known), len(parts))
         return "".join(parts[:cut])
 
 

@@ -14,20 +14,22 @@ from feederlab.errors import bad_input
 from feederlab.inputs.columns import DURATION_S, Column, listing, squash
 from feederlab.inputs.dates import parse_times
 from feederlab.inputs.numerals import parse_number
-from feederlab.inputs.stamps import zone_in_name
+from feederlab.inputs.stamps import content_of, zone_in_name
 from feederlab.inputs.table import Body, Table, open_table
 from feederlab.inputs.zones import DAY_S
 from feederlab.scenario.events import Outage
 
 MAX_OUTAGES = 100_000
 
-_SETTING = "outages[]"
+_SETTING = "outages.N"
+_SUPPLY = r"^((power|supply|grid|time|date|went|came)_?)*"
 # Tried in this order on the words of a column's name.
 _ROLES = {
     "announced": r"announc|planned|scheduled|notified|notice|^(outage_?)?(type|kind|category)$",
-    "duration": r"durat|duraci|duree|dauer|length|down_?time|^(outage_?)?(hours|hrs|h|minutes|mins?)$",
-    "end": r"(^|_)(end(ed|s)?|to|until|stop(ped)?|on|back|fin|ende|bis)(_|$)|^end|restor|finish|resum|return",
-    "start": r"start|beg[ia]n|inicio|debut|fail|(^|_)(from|off|out|lost|von)(_|$)",
+    "duration": r"dura[tc]|duree|dauer|length|down_?time|elapsed|time_to_|^(outage_?)?(hours|hrs|h|mins?|minutes)$",
+    "end": rf"(^|_)(end(ed|s)?|until|stop|fin|ende|bis)(_|$)|^(end|to)(_|$|time|date)"
+    rf"|restor|finish|resum|{_SUPPLY}(on|back)(_|$)",
+    "start": rf"start|beg[ia]n|inicio|debut|^(from|von)(_|$)|{_SUPPLY}(off|out|lost|fail(ed|ure))(_|$)",
     "when": r"^(outage_?)?(date|day|time|date_?time|time_?stamp|fecha|hora|datum|at|when)(_?(utc|local))?$",
 }
 _YES = "y|yes|true|t|1|10|x|si|oui|ja|announced|notified|(planned|scheduled|maintenance).*|loadshedding"
@@ -63,7 +65,10 @@ def read_outage_log(outage: Outage, timezone: str) -> list[LoggedOutage]:
         roles = {role: [c for c in found if c != hinted] for role, found in roles.items()} | {
             "start": [hinted]
         }
-    starts, ends = [*roles.get("start", []), *roles.get("when", [])], roles.get("end", [])
+    starts, ends = roles.get("start", []), roles.get("end", [])
+    # Beside a full start, a plain `date` or `timestamp` says when the row was written.
+    if not any(content_of(table, column) == "stamp" for column in starts):
+        starts = [*starts, *roles.get("when", [])]
     duration = next(iter(roles.get("duration", [])), None)
     if not starts:
         raise table.lacks("column for the start", "Name the columns start and end, or start and hours.")

@@ -104,7 +104,7 @@ def count_time_names(columns: Sequence[Column]) -> int:
 
 def issue_column(table: Table) -> Column | None:
     """Where a forecast says when it was made."""
-    dated = [column for column in table.columns if _content(table, column) in ("stamp", "date")]
+    dated = [column for column in table.columns if content_of(table, column) in ("stamp", "date")]
     issues = [column for column in dated if _ISSUE.search(column.slug)]
     if any(_VALID.search(column.slug) for column in dated):  # then `forecast_time` is not the valid time
         issues += [column for column in dated if column.slug.startswith("forecast")]
@@ -115,7 +115,7 @@ def find_time_columns(table: Table, hint: str | None, setting: str, but: Column 
     if not any(map(table.sample, table.columns)):
         raise bad_input(table.path, "there are no rows under the header", "Export the data again.")
     content = {
-        column: _content(table, column)
+        column: content_of(table, column)
         for column in table.columns
         if not _NOT_THE_ROWS_TIME.search(column.slug) and column != but
     }
@@ -123,7 +123,7 @@ def find_time_columns(table: Table, hint: str | None, setting: str, but: Column 
     parts = {role: column for role, column in parts.items() if not content.get(column)}
     hinted = table.column(hint, f"{setting}.time_column") if hint else None
     if hinted:
-        content[hinted] = _content(table, hinted, is_time=True) or "stamp"
+        content[hinted] = content_of(table, hinted, is_time=True) or "stamp"
 
     def best(kind: str) -> Column | None:
         found = [column for column in content if content[column] == kind]
@@ -155,7 +155,9 @@ def _preference(column: Column, hinted: Column | None) -> tuple[bool, ...]:
     return column != hinted, bool(_ISSUE.search(column.slug)), zone_in_name(column) is None, ends
 
 
-def _content(table: Table, column: Column, is_time: bool = False) -> Literal["stamp", "date", "clock"] | None:
+def content_of(
+    table: Table, column: Column, is_time: bool = False
+) -> Literal["stamp", "date", "clock"] | None:
     """What the first cells of a column hold."""
     sample = table.sample(column)
     # Serial numbers and Unix times count only under a name that says they are times.

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from plant.arrays import Floats, Ints
 MAX_ROWS = 16_000_000  # thirty years of minutes
 MAX_CELLS = 80_000_000  # in the columns that are used
 _BLOCK = 20_000
+_LONGEST_NAME = 200  # under the wrong delimiter, a whole row is one name
 _TEXT = np.dtypes.StringDType()  # a quarter of the memory of Python's strings
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum:?|summe|average:?|mean:?|```\w*|#\s.*", re.IGNORECASE)
 
@@ -133,11 +134,9 @@ class Body:
     def _number(self, index: int, column: Column) -> float | None:
         cell = self.cells[column][index]
         try:
-            return parse_number(cell, self.decimal)
+            return parse_number(cell, self._mark)
         except AmbiguousNumberError:
-            self.decimal = self._find_decimal()
-            if self.decimal is not None:
-                return parse_number(cell, self.decimal)
+            pass
         except ValueError:
             return None
         fault = f"the mark in {cell!r} may be a decimal mark or may part thousands"
@@ -147,11 +146,10 @@ class Body:
     def numbers(self, column: Column, lenient: bool = True) -> Floats:
         """A column as numbers, NaN where one is missing. If `lenient`, a few cells of text count as such."""
         cells = self.cells[column]
-        self.decimal = self.decimal or self._find_decimal()
         values, unreadable = np.full(len(cells), np.nan), []
         for first in range(0, len(cells), _BLOCK):
             block = slice(first, first + _BLOCK)
-            if (plain := _plain_numbers(cells[block], self.decimal)) is not None:
+            if (plain := _plain_numbers(cells[block], self._mark)) is not None:
                 values[block] = plain
                 continue
             known: dict[str, float | None] = {}
@@ -169,7 +167,11 @@ class Body:
             self.note(f"text under {column} counts as missing, such as {text!r} in row {row}.")
         return values
 
-    def _find_decimal(self) -> str | None:
+    @cached_property
+    def _mark(self) -> str | None:
+        """The decimal mark: the hint, or else what the numbers show."""
+        if self.decimal:
+            return self.decimal
         sheet = self.table.sheet
         head = [cell for row in sheet.head[self.table.first_row :] for cell in row[:50]]
         spread = (cell for cells in self.cells.values() for cell in cells[:: len(cells) // 5000 + 1].tolist())
@@ -238,7 +240,10 @@ def _find_header(head: list[Row], recognise: Recogniser) -> tuple[int, bool, int
 
 def _columns(names: Row, units: Row = ()) -> tuple[Column, ...]:
     below = [*units, *[""] * len(names)]
-    return tuple(Column(at, name.strip(" \t\xa0\ufeff"), below[at].strip()) for at, name in enumerate(names))
+    return tuple(
+        Column(at, name[:_LONGEST_NAME].strip(" \t\xa0\ufeff"), below[at].strip())
+        for at, name in enumerate(names)
+    )
 
 
 def _is_unit_row(row: Row) -> bool:

@@ -35,7 +35,7 @@ def read_weather(source: WeatherSource, site: Site, year: int | None = None) -> 
     return understand_weather(source, site, year).weather
 
 
-def read_forecast(source: WeatherSource, place: Place, year: int | None = None) -> Weather:
+def read_forecast(source: WeatherSource, place: Place) -> Weather:
     """The outside forecast of `source`. Of several for one time, the last issued before it counts."""
     if source.forecast is None:
         raise bad_input("weather.forecast", "no file is given", "Name the forecast's file.")
@@ -43,7 +43,7 @@ def read_forecast(source: WeatherSource, place: Place, year: int | None = None) 
     file = load_weather_file(
         source.forecast, source.forecast_hints or WeatherHints.model_validate({}), setting, forecast=True
     )
-    return _join([file], place, year, [], site_assumed=False, forecast=True).weather
+    return _join([file], place, None, [], site_assumed=False, forecast=True).weather
 
 
 def understand_weather(source: WeatherSource, site: Site, year: int | None = None) -> Reading:

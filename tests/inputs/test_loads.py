@@ -71,6 +71,14 @@ def test_gaps_come_from_the_same_time_of_another_day(tmp_path):
     assert "3 gaps" in read.notes[0]
 
 
+def test_a_thousand_households(tmp_path):
+    ids = [f"h{number}" for number in range(1000)]
+    truth = pd.DataFrame(np.arange(96_000).reshape(96, 1000) % 97, STARTS, ids)
+    read = read_loads(LoadProfiles(file=save(tmp_path, as_csv(truth, sep=";")), unit="W"), ids, ZONE)
+    assert read.households == tuple(ids)
+    np.testing.assert_array_equal(read.power_w, truth)
+
+
 REFUSED = {
     "running total": as_csv(VILLAGE.cumsum(), names=["energy_kwh"]),
     "less than a day": as_csv(VILLAGE[:20], names=["load_w"]),

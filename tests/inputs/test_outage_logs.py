@@ -30,6 +30,8 @@ def log(tmp_path, text, zone=ZONE.key, **settings):
         "start;hours;type|2022-03-04 09:00;8;Planned|2022-03-12 22:30;1,5;Unplanned|Total;9,5;",
         "Outages||Date,Time,Duration (min),Unplanned|4 Mar 2022,9:00 AM,480,0|12 Mar 2022,10:30 PM,90,1",
         "time,duration,planned,reported to|2022-03-04 09:00,8 h,x,Ann|2022-03-12 22:30,1h 30m,,Bo",
+        "Timestamp,Start,Time to restore,kWh lost,Planned|2022-04-01 10:00,2022-03-04 09:00,8:00,1.25,yes"
+        "|2022-04-01 10:02,2022-03-12 22:30,1:30,3,no",
         "date,from,to,scheduled|2022-03-04,09:00,17:00,y|2022-03-12,22:30,00:00,n",
         "date,power off,power on,scheduled|2022-03-04,9am,5pm,y|2022-03-12,22:30,24:00,n",
         "start_date,start_time,end_date,end_time,planned|2022-03-04,9:00,2022-03-04,17:00,1"
