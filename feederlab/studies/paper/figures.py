@@ -66,7 +66,9 @@ def _hours(case: Case) -> Floats:
 
 def _over_day(panel: Any, title: str, unit: str) -> None:
     panel.set(title=title, ylabel=unit, xlabel="Hour", xlim=(0, 24), xticks=range(0, 25, 4))
-    panel.legend(fontsize=8, framealpha=0.8)
+    low, high = panel.get_ylim()
+    panel.set_ylim(low, high + 0.2 * (high - low))  # room for the legend
+    panel.legend(fontsize=8, loc="upper center", ncols=5, frameon=False, columnspacing=1, handlelength=1.5)
 
 
 def _errors(figure: Figure, case: Case, outcomes: Outcomes) -> str:

@@ -62,6 +62,7 @@ def _finished(case: Case, trials: list[Trial], jobs: int) -> Iterator[tuple[Tria
         laboratory = Laboratory(case)
         yield from ((trial, _attempt(laboratory, trial)) for trial in trials)
         return
+    others = set(multiprocessing.active_children())
     # Forking would copy the locks of LightGBM's and the progress bar's threads.
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (case,))
     try:
@@ -73,6 +74,8 @@ def _finished(case: Case, trials: list[Trial], jobs: int) -> Iterator[tuple[Tria
                 "a worker died, perhaps for lack of memory; try --jobs 1" if lost else future.result(),
             )
     finally:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.terminate()  # or Ctrl-C would wait for every search that has been handed out
         pool.shutdown(cancel_futures=True)
 
 
