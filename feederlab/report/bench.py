@@ -118,7 +118,7 @@ def kit_charts(
         series = [
             Series("Asked", "W", own["asked_w"], ORANGE, {"line": {"width": 3}}),
             Series("Measured", "W", own["battery_w"] * out, INK, {"line": {"width": 1.1}}),
-            Series("SoC at rated capacity", "%", _at_ends(rated), GREY, lower | {"line": {"dash": "dot"}}, 3),
+            Series("SoC at rated capacity", "%", _at_ends(rated), GREY, lower | {"line": {"dash": "dot"}}),
             Series("SoC reported", "%", _at_ends(own["soc"] * out), GREEN, lower | {"line": {"width": 2}}, 3),
         ]
         layout = {

@@ -21,10 +21,10 @@ PAGES: dict[str, Callable[[Folder], Page]] = {
 
 def write_report(folder: Path) -> Path:
     """Write report.html into a result folder, finished or not, and return its path."""
-    if (folder / "paper.json").exists():
+    result = Folder(folder)
+    if result.summary.get("kind") == "paper":
         fault = "it is a result of `feederlab paper`, which writes its own report"
         raise bad_input(folder, fault, "Run `feederlab paper` again to rebuild that.")
-    result = Folder(folder)
     try:
         if (kind := result.summary["kind"]) not in PAGES:
             fault = f"there is no report for a result of kind {kind!r}"

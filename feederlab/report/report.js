@@ -7,7 +7,7 @@ const AXIS = { automargin: true, gridcolor: "#e9edf1", zerolinecolor: "#b8c1cb",
 const TEMPLATE = {
   layout: {
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#3e4c59" },
-    margin: { l: 58, r: 30, t: 10, b: 30 },
+    margin: { l: 68, r: 30, t: 10, b: 30 },
     xaxis: { ...AXIS, showgrid: false, ticks: "outside", tickcolor: "#b8c1cb" },
     yaxis: AXIS,
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal", maxheight: 1 },
@@ -15,14 +15,15 @@ const TEMPLATE = {
     modebar: { orientation: "v", bgcolor: "#fff" },
   },
 };
-const CONFIG = {
+const config = (element, own) => ({
   responsive: true,
   displaylogo: false,
   showTips: false,
-  doubleClick: "reset",
   // Named one by one, since plotly's own choice includes uploading the chart.
-  modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
-};
+  modeBarButtons: [["zoom2d", "pan2d", "toImage"]],
+  toImageButtonOptions: { filename: element.id, scale: 2 },
+  ...own,
+});
 
 // Plotly takes a number for a moment in the browser's zone, but leaves a date's text as it is.
 const wall = (seconds) => new Date(1000 * seconds).toISOString().slice(0, 19);
@@ -85,8 +86,7 @@ function drawOverTime(element) {
   ];
   const readersChoices = { legend: { uirevision: 1 }, modebar: { uirevision: 1 } }; // outlast a redraw
   const shared = { template: TEMPLATE, hovermode: "x unified", showlegend: true, ...readersChoices };
-  const buttons = [["zoom2d", "pan2d", "toImage"]];
-  return Plotly.react(element, traces, { ...shared, ...own }, { ...CONFIG, doubleClick: false, modeBarButtons: buttons });
+  return Plotly.react(element, traces, { ...shared, ...own }, config(element, { doubleClick: false }));
 }
 
 function dateAxis() {
@@ -117,7 +117,7 @@ async function draw(element) {
     element.on("plotly_doubleclick", () => show(timeline.views["Whole run"]));
   } else {
     const xaxis = layout.xaxis?.type === "date" ? { ...dateAxis(), ...layout.xaxis } : layout.xaxis;
-    await Plotly.newPlot(element, data, { template: TEMPLATE, ...layout, xaxis }, CONFIG);
+    await Plotly.newPlot(element, data, { template: TEMPLATE, ...layout, xaxis }, config(element, { doubleClick: "reset" }));
   }
   if (picks_day) {
     element.on("plotly_click", ({ points }) => {

@@ -87,13 +87,18 @@ def _against(key: str, across: Sequence[str], runs: Sequence[Run], place: int) -
     if numeric and len(labels) <= 8:
         x_axis["tickvals"] = list(positions.values())
     blocks: list[Chart | Table | str] = []
-    if len(runs) > len(labels) * len(groups) or len(runs) > len(_grouped(runs, across)):
+    if pooled or len(runs) > len(_grouped(runs, across)):
         over = "all the other keys" if pooled else "seeds"
         blocks.append(f"Marks are means over {over}; whiskers reach the lowest and the highest run.")
     targets = {100 * run["reliability.target"] for run in runs}
+    # Marks that no line joins stand a little apart, so that one does not hide another.
+    apart = 0.0 if numeric else min(0.12, 0.5 / len(groups))
     for number, figure in enumerate(_FIGURES):
+        if figure.unit == "Wh" and not any(run[figure.key] for run in runs):
+            blocks.insert(0, f"{figure.title}: none in any run.")
+            continue
         data = [
-            _line(name, own, key, positions, figure, order)
+            _line(name, own, key, _shifted(positions, apart * (order - (len(groups) - 1) / 2)), figure, order)
             | {"mode": "lines+markers" if numeric and key != SEED else "markers"}
             for order, (name, own) in enumerate(groups.items())
         ]
@@ -110,6 +115,10 @@ def _against(key: str, across: Sequence[str], runs: Sequence[Run], place: int) -
             Chart(f"sweep-{place}-{number}", figure.title, "", {"data": data, "layout": layout}, 290, True)
         )
     return Section(f"By {key}", blocks)
+
+
+def _shifted(positions: dict[str, float], by: float) -> dict[str, float]:
+    return {label: position + by for label, position in positions.items()}
 
 
 def _line(

@@ -121,7 +121,7 @@ class Timeline:
 def _trace(series: Series, values: Floats, steps: bool) -> Spec:
     """Values travel as whole numbers with a `divisor`, which takes a third less room."""
     largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
-    decimals = min(max(series.digits - 1 - math.floor(math.log10(largest or 1)), 0), 4)
+    decimals = min(max(series.digits - math.ceil(math.log10(largest or 1)), 0), 4)
     whole = np.nan_to_num(values * 10**decimals).round().astype(np.int64)
     line = {"color": series.colour, "width": 1.4, "shape": "hv" if steps else "linear"}
     return {

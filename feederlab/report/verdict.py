@@ -10,7 +10,6 @@ from feederlab.results.headlines import subject
 MAX_NOTES = 50
 
 Summary = dict[str, Any]
-Alert = tuple[Tone, str, str]
 
 # The lines of `headlines` that are warnings and not figures, the gravest first.
 _ALERTS: dict[str, Tone] = {
@@ -24,7 +23,6 @@ _ALERTS: dict[str, Tone] = {
     "Note": "unsure",
     "Passed": "good",
 }
-_RENAMED = {"FAILED": "Failed", "Also": "Take care"}
 
 
 def verdict_of(summary: Summary, lines: Sequence[Line], tone: Tone) -> Verdict:
@@ -34,7 +32,7 @@ def verdict_of(summary: Summary, lines: Sequence[Line], tone: Tone) -> Verdict:
         notes = [*notes, f"and {more} more in summary.json"]
     lines = [*lines, *(("Note", note) for note in notes)]
     alerts = [
-        (own_tone, _RENAMED.get(label, label), text)
+        (own_tone, label, text)
         for wanted, own_tone in _ALERTS.items()
         for label, text in lines
         if label == wanted
@@ -44,6 +42,8 @@ def verdict_of(summary: Summary, lines: Sequence[Line], tone: Tone) -> Verdict:
     text = dict(lines).get("Verdict", "none, as nothing has finished")
     text = text.replace("none, as", "no verdict, as")
     figures = [line for line in lines if line[0] != "Verdict" and line[0] not in _ALERTS]
+    if summary.get("intervals") == 0 and "drill" not in summary:  # its zeros would read as good news
+        figures = []
     return Verdict(text[:1].upper() + text[1:], tone, figures, alerts)
 
 

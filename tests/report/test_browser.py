@@ -50,16 +50,13 @@ def test_every_kind_draws_offline_and_fits_a_narrow_window(visit, result, kind):
     assert page.locator("b").count() == 0
 
 
-def test_hover_gives_the_files_values_in_the_villages_time(visit, result):
+def test_charts_hover_in_the_villages_time_and_zoom_together(visit, result):
     page, run = visit(result("run")), Result(result("run"))
     text = hover(page, "power", 10 / 48)
     assert "Thu 1 Jan 2026, 10:00" in text
     solar_w = float(text.partition("Solar: ")[2].partition(" W")[0])
     assert solar_w == pytest.approx(run.intervals["pv_w"][40], abs=0.06)
 
-
-def test_charts_over_time_zoom_together_and_come_back(visit, result):
-    page = visit(result("run"))
     drag(page, "power", 30.5 / 48, 40 / 48)
     page.wait_for_function(SHOWN, arg=["voltage", "2026-01-02T06:"])
     assert "Fri 2 Jan 2026, 11:15" in hover(page, "voltage", 0.5)

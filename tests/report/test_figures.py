@@ -31,7 +31,7 @@ def test_the_top_has_every_headline_of_the_terminal(result, kind):
 
 def test_a_failed_expectation_and_lost_light_are_said_at_the_top(result):
     top = opened(result("run"))[1].top
-    assert "Failed service.critical_unserved_wh is" in top
+    assert "FAILED service.critical_unserved_wh is" in top
     assert "Lights out the average household was without supply" in top
 
 

@@ -33,7 +33,7 @@ def test_the_command_refuses_a_folder_that_is_no_result(tmp_path):
 
 
 def test_the_papers_folder_keeps_its_own_report(tmp_path):
-    (tmp_path / "paper.json").write_text("{}")
+    (tmp_path / "summary.json").write_text('{"format_version": 1, "kind": "paper"}')
     (tmp_path / "report.html").write_text("the paper's")
     with pytest.raises(feederlab.InputError, match="writes its own report"):
         write_report(tmp_path)
@@ -48,6 +48,7 @@ def test_a_run_that_stops_before_its_first_row_has_a_report(tmp_path, monkeypatc
     feederlab.run("village", tmp_path, controller="rule")
     report = Report(tmp_path / "report.html")
     assert "No verdict" in report.top
+    assert "none violated" not in report.top
     assert "Incomplete stopped by the operator after 0 intervals" in report.top
     assert not report.charts
 
