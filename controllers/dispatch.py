@@ -66,9 +66,10 @@ class Dispatch:
         self.steering += price * (self.horizon.hours[: shape[0]] @ by_step)
         return slack
 
-    def squares(self, variable: cp.Variable, weight: Floats) -> cp.Expression:
-        # Element by element: ECOS fails on the one large cone that sum_squares makes.
-        self.squared.append(Squares(cp.sum(cp.multiply(weight, cp.square(variable))), variable, weight))
+    def squares(self, variable: cp.Variable, weight: Floats, typical: float | None = None) -> cp.Expression:
+        # ECOS fails on the one large cone that sum_squares makes, and on a cone around a large number.
+        squared = cp.square(variable / typical) * typical**2 if typical else cp.square(variable)
+        self.squared.append(Squares(cp.sum(cp.multiply(weight, squared)), variable, weight))
         return self.squared[-1].term
 
     def _up_to(self, name: str, shape: tuple[int, ...] | None = None) -> cp.Variable:
@@ -129,7 +130,7 @@ class Dispatch:
         )  # (1m)
         self.rows.append(cp.sum(self.injection_w, axis=1) + self.grid_w == loss_w)  # (1l)
         grid_price = self.prices.grid / self.village.grid_efficiency**2
-        self.cost += self.squares(self.grid_w, grid_price * self.horizon.hours)
+        self.cost += self.squares(self.grid_w, grid_price * self.horizon.hours, typical=10.0 * self.shape[1])
         self.cost += self.squares(self.curtailed_w, self.prices.curtailment * hours)
 
     def _add_floor(self) -> None:
