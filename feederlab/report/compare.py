@@ -1,5 +1,6 @@
 """The report of a comparison: what each controller's reliability costs."""
 
+import math
 from collections.abc import Sequence
 
 from feederlab.errors import InputError
@@ -33,6 +34,7 @@ from feederlab.results.result import read_summary
 ORACLE = "oracle"
 LOG_FROM_RATIO = 20  # of the highest cost to the lowest
 
+_PLOT_HEIGHT_PX, _LABEL_HEIGHT_PX = 320, 15
 _TERMS = {
     "grid": BLUE,
     "reserve": SKY,
@@ -118,6 +120,7 @@ def _frontier(runs: Sequence[Run]) -> list[Chart]:
         "xaxis": axis("reliability delivered in daylight, %", showgrid=True),
         "yaxis": axis("cost a day" + ", logarithmic" * logarithmic, **scale),
         "shapes": [limit(target, f"Promise, {target:g} %", on="x")],
+        "annotations": _labels(scored, logarithmic),
         "showlegend": True,
     }
     data = [_point(place, run) for place, run in enumerate(scored)]
@@ -127,6 +130,23 @@ def _frontier(runs: Sequence[Run]) -> list[Chart]:
     if any(run["controller"] == ORACLE for run in scored):
         caption += " The oracle knows the future, so it is a yardstick and no choice."
     return [Chart("frontier", "Cost against reliability", caption, {"data": data, "layout": layout}, 440)]
+
+
+def _labels(runs: Sequence[Run], logarithmic: bool) -> list[Spec]:
+    """Names at the whiskers' right ends. Good controllers crowd together, so neighbours' names are lifted apart."""
+    heights = [math.log10(run["cost.per_day"]) if logarithmic else run["cost.per_day"] for run in runs]
+    ends = [100 * run["reliability.daylight_ci.1"] for run in runs]
+    span = max(heights) - (min(heights) if logarithmic else min(*heights, 0))
+    near = (100 - min(ends)) / 6 + 1  # about a name's width
+    placed: list[tuple[float, float]] = []
+    labels = []
+    for y, x, name in sorted(zip(heights, ends, (run["controller"] for run in runs), strict=True)):
+        own_px = y * _PLOT_HEIGHT_PX / (span or 1)
+        label_px = max([own_px, *(px + _LABEL_HEIGHT_PX for other, px in placed if abs(other - x) < near)])
+        placed.append((x, label_px))
+        leader = {"ax": 22, "ay": own_px - label_px, "standoff": 9, "arrowwidth": 0.7, "arrowcolor": GREY}
+        labels.append({"x": x, "y": y, "text": literal(shortened(name, 24)), "xanchor": "left", **leader})
+    return labels
 
 
 def _point(place: int, run: Run) -> Spec:
@@ -141,7 +161,7 @@ def _point(place: int, run: Run) -> Spec:
     )
     return {
         "name": name,
-        "mode": "markers+text",
+        "mode": "markers",
         "x": [delivered],
         "y": [run["cost.per_day"]],
         "error_x": {
@@ -151,9 +171,6 @@ def _point(place: int, run: Run) -> Spec:
             "thickness": 1.2,
         },
         "marker": {"symbol": symbol, "size": 12, "color": colour, "line": {"width": 2, "color": colour}},
-        "text": [name],
-        "textposition": "top left",
-        "cliponaxis": False,
         "hovertext": ["<br>".join([name, *facts])],
         "hovertemplate": "%{hovertext}<extra></extra>",
     }
