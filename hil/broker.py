@@ -25,6 +25,7 @@ class _Mended(Broker):
     def __init__(self, listener: socket.socket, address: Address) -> None:
         super().__init__({"listeners": {"default": {"type": "tcp", "bind": "127.0.0.1:0"}}, "plugins": {}})
         self._listener, self._address = listener, address
+        self._wildcards: set[str] = set()  # the only filters that a look-up by topic does not find
 
     async def _create_server_instance(self, listener_name: str, *_: Any, **__: Any) -> asyncio.Server:
         """Serve on the socket that is bound already, so that port 0 works."""
@@ -60,12 +61,16 @@ class _Mended(Broker):
             await amqtt_way(packet)
             return
         data = packet.to_bytes()
-        for topic_filter, subscribers in self._subscriptions.items():
-            if self._matches(topic, topic_filter):
-                for session, _ in subscribers:
-                    handler = self._get_handler(session)
-                    if handler and handler.writer and session.transitions.state == "connected":
-                        handler.writer.write(data)
+        for topic_filter in (topic, *(wild for wild in self._wildcards if self._matches(topic, wild))):
+            for session, _ in self._subscriptions.get(topic_filter, ()):
+                handler: Any = self._get_handler(session)
+                if handler and not handler.writer._writer.is_closing():
+                    handler.writer.write(data)
+
+    async def add_subscription(self, subscription: tuple[str, int], session: Any) -> int:
+        if any(mark in subscription[0] for mark in "#+"):
+            self._wildcards.add(subscription[0])
+        return await super().add_subscription(subscription, session)
 
     async def _delete_session(self, client_id: str) -> None:
         """Do nothing yet: amqtt calls this before the login, so a refused one would cut off a live kit."""
