@@ -35,7 +35,8 @@ def bad_input(place: object, fault: str, remedy: str) -> InputError:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A remedy for a word that is not among `choices`."""
     known = list(choices)
-    close = get_close_matches(word.lower(), known, n=1) or [c for c in known if c.startswith(f"{word}_")]
+    folded = {choice.lower(): choice for choice in known}
+    close = get_close_matches(word.lower(), folded, n=1) or [c for c in folded if c.startswith(f"{word}_")]
     if close:
-        return f"Did you mean '{close[0]}'?"
+        return f"Did you mean '{folded[close[0]]}'?"
     return f"Choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from feederlab.cli.common import Exit, console, note, printable, progress_bar
-from feederlab.results.headlines import headlines, subject
+from feederlab.results.headlines import headlines, note_line, subject
 from feederlab.results.result import read_summary
 
 Summary = dict[str, Any]
@@ -20,7 +20,7 @@ Progress = Callable[[float], None]
 
 def show(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
-        bad = label in ("FAILED", "Incomplete") or (
+        bad = label in ("FAILED", "Incomplete", "Warning", "Lights out") or (
             label == "Verdict" and ("missed" in text or "went out" in text)
         )
         console.print(
@@ -53,17 +53,16 @@ def carry_out(
     """Do the work, which fills `folder`; then say what came of it, also after Ctrl-C, and exit."""
     for text in notes:
         note(text)
-    with (
-        suppress(KeyboardInterrupt),
-        progress_bar(folder.name) as progress,
-    ):  # the summary tells of an interrupt
+    # The summary tells of an interrupt.
+    with suppress(KeyboardInterrupt), progress_bar(folder.name) as progress:
         work(progress)
     if not (folder / "summary.json").exists():
         raise typer.Exit(Exit.CUT_SHORT)
     summary = read_summary(folder)
     console.print(printable(f"{summary['name']}: {subject(summary)}"), style="bold")
     describe(summary)
-    show(("Note", text) for text in summary["notes"] if text not in notes)
+    # Notes were shown before the work, but a warning bears repeating beside the figures.
+    show(line for line in map(note_line, summary["notes"]) if line[1] not in notes or line[0] == "Warning")
     show([("Results", str(folder))])
     if summary["kind"] != "paper":  # which writes its own
         from feederlab.report import write_report

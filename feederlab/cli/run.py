@@ -144,5 +144,5 @@ def _show_sweep(summary: Summary) -> None:
             values = ", ".join(f"{key}={row[key]}" for key in summary["keys"])
             show([("FAILED", f"{values}: {row.get('error', 'an expectation was not met')}")])
     show([("Done", f"{len(done)} of {len(summary['runs'])} runs, {summary['resumed']} of them from before")])
-    if not summary["complete"]:
+    if any(row["status"] == "waiting" for row in summary["runs"]):
         show([("Incomplete", "the same command again does the runs that are missing")])

@@ -73,7 +73,7 @@ def _passes_quickly(scenario: "Scenario") -> bool:
     from feederlab.sim.limits import ride_through_hours
     from feederlab.sim.timeline import build_timeline
 
-    if scenario.weather.file or input_files(scenario):
+    if scenario.weather.file or input_files(scenario) or scenario.controller.allocation != "nested":
         return False
     equipment = build_equipment(scenario)
     held_h = ride_through_hours(equipment.village, build_timetable(scenario, equipment), np.zeros(96))

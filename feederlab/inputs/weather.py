@@ -14,6 +14,7 @@ from feederlab.inputs.timeline import Intervals, describe_gaps, lay_on_grid
 from feederlab.inputs.typical import TYPICAL_YEAR, is_patchwork, lay_on_year, own_years
 from feederlab.inputs.weather_file import WeatherFile, load_weather_file
 from feederlab.inputs.zones import fixed_zone, nautical_offset_s, offsets_at, zone_name
+from feederlab.results.headlines import SUN_CHECK_FAILED
 from feederlab.scenario.files import GITARU, Site, WeatherHints, WeatherSource
 
 ASSUMED_TEMPERATURE_C = 25.0
@@ -118,7 +119,7 @@ def _join(
         grid, clear, Assumptions(place, setting, first.convention, offset_s, first.has_offsets, site_assumed)
     )
     if sun.verdict == "failed":
-        notes.insert(0, f"SUN CHECK FAILED for {names}: {sun.finding}. {sun.remedy}")
+        notes.insert(0, f"{SUN_CHECK_FAILED} for {names}: {sun.finding}. {sun.remedy}")
     notes += [note for file in files for note in file.body.notes]
 
     ghi, temp_air, wind_speed = grid.values.T

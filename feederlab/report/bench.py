@@ -19,9 +19,10 @@ from feederlab.report.marks import (
     limit,
     rows_height_px,
 )
-from feederlab.report.page import Chart, Line, Row, Section, Table, counted, number
+from feederlab.report.page import Chart, Line, Row, Section, Table, number
 from feederlab.report.tables import Folder
 from feederlab.report.timeline import DAY_S, Series, Timeline
+from feederlab.results.headlines import counted
 from feederlab.scenario.bench import EMULATED
 from plant.arrays import Floats
 

@@ -24,11 +24,11 @@ from feederlab.report.marks import (
     shortened,
     unserved_bars,
 )
-from feederlab.report.page import Chart, Line, Page, Row, Section, Table, Tone, counted, number
+from feederlab.report.page import Chart, Line, Page, Row, Section, Table, Tone, number
 from feederlab.report.tables import Folder
 from feederlab.report.verdict import Summary, page_of, verdict_of
 from feederlab.results.folder import RUNS, safe_name
-from feederlab.results.headlines import expectation_lines, percent
+from feederlab.results.headlines import counted, expectation_lines, percent
 from feederlab.results.result import read_summary
 
 ORACLE = "oracle"

@@ -5,9 +5,10 @@ import pandas as pd
 
 from feederlab.errors import bad_input
 from feederlab.report.marks import CRITICAL, FLEXIBLE, Spec, axis, colour_bar, rows_axis, rows_height_px
-from feederlab.report.page import Chart, Row, Section, Table, counted, number
+from feederlab.report.page import Chart, Row, Section, Table, number
 from feederlab.report.tables import PART_ROWS, REMEDY, Folder
 from feederlab.report.timeline import wall_text
+from feederlab.results.headlines import counted
 from plant.arrays import Floats
 
 MAX_MAP_ROWS = 40

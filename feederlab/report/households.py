@@ -8,8 +8,9 @@ import pandas as pd
 
 from feederlab.errors import bad_input
 from feederlab.report.marks import rows_height_px, unserved_bars
-from feederlab.report.page import Chart, Row, Section, Table, counted, number
+from feederlab.report.page import Chart, Row, Section, Table, number
 from feederlab.report.tables import PART_ROWS, REMEDY, Folder
+from feederlab.results.headlines import counted
 from plant.arrays import Floats
 
 MAX_BARS = 20

@@ -102,10 +102,6 @@ def number(value: float | None, decimals: int = 1) -> str:
     return f"< {least:.{decimals}f}" if 1e-6 < value < least / 2 else f"{value:z,.{decimals}f}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _lead(text: str) -> tuple[str, str]:
     """A headline's opening figure or words, to be set large, and the rest."""
     match = re.match(r"(\d+ of \d+|\d[\d.: -]*?(?: to [\d.]+)?(?: %| Wh| W| h)?)(?:,? (?!\d|to )|, |$)", text)

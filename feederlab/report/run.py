@@ -71,9 +71,4 @@ def _warnings(summary: Summary, intervals: pd.DataFrame) -> list[Line]:
     if len(intervals) != summary["intervals"]:  # a kill comes between two summaries
         counts = f"cover {summary['intervals']:,} intervals, and the charts {len(intervals):,}"
         lines.append(("Incomplete", f"the figures at the top {counts}"))
-    service = summary["service"]
-    if service["saidi_h"]:  # which a promise of 95 % allows, so the verdict alone could hide it
-        dark = f"the average household was without supply for {service['saidi_h']:.3g} h"
-        worst = f"; household {service['worst_household']} lost most" if service["worst_household"] else ""
-        lines.append(("Lights out", dark + worst))
     return lines

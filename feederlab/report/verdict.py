@@ -5,7 +5,7 @@ from typing import Any
 
 from feederlab.report.page import Line, Page, Row, Section, Table, Tone, Verdict
 from feederlab.report.tables import Folder
-from feederlab.results.headlines import subject
+from feederlab.results.headlines import note_line, subject
 
 MAX_NOTES = 50
 
@@ -15,6 +15,7 @@ Summary = dict[str, Any]
 _ALERTS: dict[str, Tone] = {
     "Incomplete": "bad",
     "FAILED": "bad",
+    "Warning": "bad",
     "Lights out": "bad",
     "Low capacity": "bad",
     "Off target": "bad",
@@ -30,7 +31,7 @@ def verdict_of(summary: Summary, lines: Sequence[Line], tone: Tone) -> Verdict:
     notes = summary["notes"][:MAX_NOTES]
     if more := len(summary["notes"]) - len(notes):
         notes = [*notes, f"and {more} more in summary.json"]
-    lines = [*lines, *(("Note", note) for note in notes)]
+    lines = [*lines, *map(note_line, notes)]
     alerts = [
         (own_tone, label, text)
         for wanted, own_tone in _ALERTS.items()

@@ -2,6 +2,16 @@
 
 from typing import Any
 
+SUN_CHECK_FAILED = "SUN CHECK FAILED"  # starts the one note that puts every figure in doubt
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def note_line(note: str) -> tuple[str, str]:
+    return "Warning" if note.startswith(SUN_CHECK_FAILED) else "Note", note
+
 
 def percent(fraction: float | None) -> str:
     """Rounded down, so that a miss never reads as the promise."""
@@ -11,11 +21,12 @@ def percent(fraction: float | None) -> str:
 def subject(summary: dict[str, Any]) -> str:
     if summary["kind"] == "sweep":
         synthetic = any(run.get("weather.source") == "synthetic" for run in summary["runs"])
-        return f"{len(summary['runs'])} runs over {', '.join(summary['keys'])}{', synthetic weather' * synthetic}"
+        runs = counted(len(summary["runs"]), "run")
+        return f"{runs} over {', '.join(summary['keys'])}{', synthetic weather' * synthetic}"
     weather = summary["weather"]
     source = "synthetic weather" if weather["synthetic"] else f"weather from {weather['source']}"
-    days = f"{summary['days']} day{'s' * (summary['days'] != 1)}"
-    return f"{days} from {summary['start']}, {summary['households']} households, {source}"
+    days, households = counted(summary["days"], "day"), counted(summary["households"], "household")
+    return f"{days} from {summary['start']}, {households}, {source}"
 
 
 def headlines(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -40,11 +51,15 @@ def headlines(summary: dict[str, Any]) -> list[tuple[str, str]]:
             if worst
             else "none violated",
         ),
-        ("Not served", f"{unserved}, with {service['outage_h']:g} h of outage"),
+        ("Not served", f"{unserved}, with {round(service['outage_h'], 1):g} h of outage"),
         ("Cost", f"{summary['cost']['total']:.2f} in all, {summary['cost']['per_day'] or 0:.2f} a day"),
     ]
     if summary["kind"] == "drill":
         lines = _drill_lines(summary["drill"], dict(lines))
+    if service["saidi_h"]:  # which a promise of 95 % allows, so the verdict alone could hide it
+        dark = f"the average household was without supply for {service['saidi_h']:.3g} h"
+        most = f"; household {service['worst_household']} lost most" if service["worst_household"] else ""
+        lines.append(("Lights out", dark + most))
     caveats = {
         "decisions made by a fallback": control["fallbacks"],
         "plans that said they could not keep a promise": control["unkept_promises"],
@@ -67,11 +82,11 @@ def _drill_lines(drill: dict[str, Any], undisturbed: dict[str, str]) -> list[tup
         outcome = (
             f"lights went out in {drill['failed_starts']}"
             if drill["failed_starts"]
-            else "every light stayed on in all"
+            else f"every light stayed on in {drill['starts']}"
         )
         when = drill["worst_start"][:16].replace("T", " ")
         worst = f"{when}, {drill['critical_unserved_wh']:.1f} Wh critical not served"
-        lines = [("Verdict", f"{outcome} of {drill['starts']} blackouts of {drill['hours']:g} h")]
+        lines = [("Verdict", f"{outcome} of {counted(drill['starts'], 'blackout')} of {drill['hours']:g} h")]
         lines += [("Worst start", worst)] * bool(drill["failed_starts"])
         lines += [("Shortest survival", f"{drill['survived_h']:.1f} h")]
         lines += [("Flexible load", f"up to {drill['flexible_unserved_wh']:.1f} Wh not served")]

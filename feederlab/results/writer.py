@@ -18,6 +18,7 @@ HEADERS = {
     "intervals.csv": ("time", *INTERVAL_COLUMNS),
 }
 DECIMALS = 6
+FLAGS = ("daylight", "weather_filled", "ok", "fallback", "clipped", "stale")
 
 
 class TableWriter(ExitStack):
@@ -30,9 +31,9 @@ class TableWriter(ExitStack):
         for name, header in HEADERS.items():
             self._append(name, line(header))
         # One template for all of an interval's household rows: formatting is most of the cost of writing.
-        numbers = ",%.9g" * len(HOUSEHOLD_COLUMNS)
+        numbers = _template(HOUSEHOLD_COLUMNS)
         self._household_rows = [f",{text_cell(name).replace('%', '%%')}{numbers}\n" for name in households]
-        self._interval_row = "%s" + ",%.12g" * len(INTERVAL_COLUMNS) + "\n"
+        self._interval_row = "%s" + _template(INTERVAL_COLUMNS) + "\n"
 
     def write(self, score: Score) -> None:
         time = self.clock.time(score.interval.tick).isoformat()
@@ -54,6 +55,11 @@ class TableWriter(ExitStack):
         data = memoryview(text.encode(errors="replace"))
         while data:
             data = data[self._files[name].write(data) :]
+
+
+def _template(columns: Iterable[str]) -> str:
+    """Quantities keep their decimal point, so that a column reads as the same type in every run."""
+    return "".join(",%d" if name in FLAGS else ",%r" for name in columns)
 
 
 def _rounded(values: np.ndarray) -> tuple[float, ...]:

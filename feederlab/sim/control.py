@@ -39,7 +39,7 @@ def choose_controller(scenario: Scenario, choice: ControllerChoice) -> tuple[Sce
         return scenario, _from_name(scenario)
     else:
         kind = choice if isinstance(choice, type) else type(choice)
-        chosen = ChosenController(kind.__name__, partial(_instance, choice, kind.__name__))
+        chosen = _own(choice, kind.__name__)
     return scenario.changed({"controller.name": CUSTOM}), chosen
 
 
@@ -58,9 +58,7 @@ def _from_name(scenario: Scenario) -> ChosenController:
         raise bad_input(
             f"{scenario.name}, controller.name", fault, "Name it again with --controller FILE.py:CLASS."
         )
-    return ChosenController(
-        name, partial(_instance, _guarded(installed()[name].load, name, "loading it"), name)
-    )
+    return _own(_guarded(installed()[name].load, name, "loading it"), name)
 
 
 def _uses_cones(scenario: Scenario) -> bool:
@@ -137,18 +135,18 @@ def _from_file(spec: str) -> ChosenController:
         classes = [key for key, value in vars(module).items() if hasattr(value, "plan")]
         remedy = suggest(name, classes) if classes else "Define a class with a plan method."
         raise bad_input(place, f"{path.name} has no {name}", remedy)
-    label = f"{path.name}:{name}"
-    return ChosenController(label, partial(_instance, getattr(module, name), label), path)
+    return _own(getattr(module, name), f"{path.name}:{name}", path)
 
 
-def _instance(given: Any, label: str) -> Controller:
+def _own(given: Any, label: str, file: Path | None = None) -> ChosenController:
+    """A user's controller is built here, so that a faulty one is refused before any result is replaced."""
     is_factory = isinstance(given, type) or (callable(given) and not hasattr(given, "plan"))
     controller = _guarded(given, label, "building it with no arguments") if is_factory else given
     if not callable(getattr(controller, "plan", None)):
         raise bad_input(
             label, "it has no plan method", "Give it `def plan(self, observation) -> feederlab.Plan`."
         )
-    return controller
+    return ChosenController(label, lambda: controller, file)
 
 
 def _guarded(action: Callable[[], Any], place: str, doing: str) -> Any:

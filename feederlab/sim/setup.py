@@ -69,6 +69,13 @@ def prepare(scenario: Scenario, controller: ControllerChoice = None, extra_h: fl
             village, timetable, clear_sky_pu, 0.0 if usual_w is None else usual_w[0].sum(axis=1)
         )
         notes += ride_through_note(scenario.controller.ride_through_h, held_h)
+    outside_pu = None
+    if scenario.weather.forecast:
+        from feederlab.inputs.weather import read_forecast
+
+        forecast = read_forecast(scenario.weather, weather.place)
+        outside_pu = _outside_forecast(forecast, environment)
+        notes += [note for note in forecast.notes if note not in weather.notes]
     return Setup(
         scenario,
         clock,
@@ -77,7 +84,7 @@ def prepare(scenario: Scenario, controller: ControllerChoice = None, extra_h: fl
         timeline,
         environment,
         chosen,
-        _outside_forecast(scenario, weather.place, environment) if scenario.weather.forecast else None,
+        outside_pu,
         weather.source,
         (*files, *([chosen.file] if chosen.file else [])),
         (*weather.notes, *notes),
@@ -126,10 +133,9 @@ def _require_cover(weather: Weather, clock: Clock, extra_h: float) -> None:
         )
 
 
-def _outside_forecast(scenario: Scenario, place: Place, environment: Environment) -> Floats:
-    from feederlab.inputs.weather import read_forecast
-
-    forecast, clock = read_forecast(scenario.weather, place), environment.clock
+def _outside_forecast(forecast: Weather, environment: Environment) -> Floats:
+    """PV yield by interval, from the start of the history; NaN where the forecast has none."""
+    clock = environment.clock
     _require_cover(forecast, clock, 0.0)
     sunshine = environment.sunshine_of(forecast)
     sun_pu, filled = (

@@ -104,7 +104,9 @@ class Control(Part):
     def setup_done(self) -> None:
         setup = self.context.setup
         self._oracle = (
-            Oracle(setup.environment, self.context.timeline) if setup.controller.label == "oracle" else None
+            Oracle(setup.environment, self.context.timeline)
+            if setup.scenario.controller.name == "oracle"
+            else None
         )
         self._status: Status | None = None
         self._planned_for: tuple = ()

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,8 @@ from feederlab.sim.simulators import Context
 from feederlab.sim.state import RunState
 from feederlab.sim.timeline import OUTAGE, Span, Timeline
 from feederlab.sim.world import advance
+
+T = TypeVar("T")
 
 MAX_HOURS = 24 * 30
 UNSERVED = ("critical_unserved_wh", "flexible_unserved_wh")
@@ -49,6 +51,7 @@ def prepare_drill(
     setup = prepare(
         scenario.changed({"outages": []}) if dropped else scenario, controller, max(last_end_h - run_h, 0)
     )
+    _copy(setup.controller.build(), setup)  # to find out before anything is written
     if dropped:
         note = "the scenario's own outages are left out of the drill; --keep-outages keeps them"
         setup = replace(setup, notes=(*setup.notes, note))
@@ -60,7 +63,6 @@ def run_drill(drill: Drill, folder: Path, progress: Progress) -> None:
     setup, clock = drill.setup, drill.setup.clock
     state, stop = RunState.at_start(setup), Event()
     starts = range(0, clock.ticks, clock.ticks_in(drill.every_h))
-    _branch_of(state, setup)  # a controller that cannot be copied is found out before anything is written
     book = _Book(drill, folder)
     with Recorder(setup, state, folder, amend=book.amend) as recorder:
         trunk = Context(setup, state, setup.timeline, recorder.add, stop)
@@ -69,7 +71,7 @@ def run_drill(drill: Drill, folder: Path, progress: Progress) -> None:
             for number, start in enumerate(starts):
                 blackout = _Blackout(len(setup.village), start, clock.ticks_in(drill.hours))
                 timeline = Timeline([*setup.timeline.spans, Span(OUTAGE, start, blackout.end)])
-                branch = Context(setup, _branch_of(state, setup), timeline, blackout.add, stop)
+                branch = Context(setup, _copy(state, setup), timeline, blackout.add, stop)
                 advance(branch, -(-blackout.end // clock.per_interval) * clock.per_interval)
                 book.add(blackout)
                 advance(trunk, min(start + starts.step, clock.ticks))
@@ -80,7 +82,7 @@ def run_drill(drill: Drill, folder: Path, progress: Progress) -> None:
         raise Interrupted(folder)
 
 
-def _branch_of(state: RunState, setup: Setup) -> RunState:
+def _copy(state: T, setup: Setup) -> T:
     try:
         return copy.deepcopy(state)
     except Exception as error:  # a user's controller may hold anything
