@@ -1,0 +1,54 @@
+"""What the benchmarks share."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import feederlab
+from feederlab.results.result import read_summary
+from feederlab.scenario.load import parse_assignments
+
+Figures = Iterator[tuple[str, str]]
+
+
+def scenario(assignments: Sequence[str], changes: dict[str, Any]) -> feederlab.Scenario:
+    warnings.simplefilter("ignore", UserWarning)  # the runs' notes
+    return feederlab.load(None, parse_assignments(assignments) | changes)
+
+
+def seconds(work: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+class Finished(NamedTuple):
+    seconds: float
+    peak_mb: float
+
+
+def command(*words: object, assignments: Sequence[str] = ()) -> Finished:
+    """The command line in a process of its own, timed from start to exit."""
+    settings = [word for assignment in assignments for word in ("--set", assignment)]
+    line = [sys.executable, "-m", "feederlab", *map(str, words), *settings]
+    with tempfile.TemporaryFile() as errors:
+        began = time.perf_counter()
+        process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=errors)
+        _, status, usage = os.wait4(process.pid, 0)
+        took_s, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            errors.seek(0)
+            raise RuntimeError(f"{' '.join(line)} failed:\n{errors.read().decode()}")
+    return Finished(took_s, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def run_village(assignments: Sequence[str]) -> tuple[Finished, dict[str, Any]]:
+    """`feederlab run village`, report included, and its summary."""
+    with tempfile.TemporaryDirectory() as folder:
+        return command("run", "village", "--out", folder, assignments=assignments), read_summary(Path(folder))
