@@ -93,8 +93,9 @@ class ConeScenario:
         self._chance("discharge", called_w, headroom_w + unbacked_w)  # (22)
         self._chance("charge", called_w, data["max_charge_w"] + unbacked_w)  # (23)
         self._chance("energy", called_w, spare_w + unbacked_w)  # (24)
-        # (1f) with no error at all, which no slack may soften
-        dispatch.rows.append(dispatch.spare_wh >= 0)
+        # Without (1d), a search in which no split fits would starve (21) and buy reserve that no battery has.
+        dispatch.rows.append(dispatch.reserve_w <= headroom_w + unbacked_w)
+        dispatch.rows.append(dispatch.spare_wh >= 0)  # (1f) with no error at all, which no slack may soften
 
     def _add_voltage_rows(self, flow: LinearFlow) -> None:
         """A bus moves by G⁻¹Hζ (19): the batteries' answer to the total shortfall, less the PV that is lost.

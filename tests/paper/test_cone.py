@@ -139,6 +139,13 @@ def test_a_split_that_the_batteries_cannot_honour_is_reported_and_still_carried_
     assert plan.flexible_w == pytest.approx(plan.outlook.flexible_w)  # (1i)
 
 
+def test_reserve_beyond_the_ratings_counts_as_not_honoured():
+    village, starved = star(3), np.array([0.001, *[0.0098] * 5])
+    plan = model_of(village).solve(outlook(village, error=0.04), starved)
+    assert plan.reserve_w[12].sum() > village.battery_w.sum()
+    assert plan.strained[12]
+
+
 def test_load_is_shed_only_when_the_grid_cannot_carry_it():
     village = star(3, grid_w=20.0)
     plan = model_of(village).solve(outlook(village, error=0.01, flexible_w=40.0), RISKS)
