@@ -14,6 +14,8 @@ from benches import Firmware, PlainKit, Spy, free_port, listening, tool, until
 from support import ROOT, cli
 
 import feederlab
+from feederlab.bench.devices import build_peers
+from feederlab.sim.equipment import build_equipment
 from hil.address import Address
 
 START_S = 300  # for a process to import its libraries on a busy machine
@@ -132,3 +134,20 @@ def test_the_compose_file_is_valid_and_its_commands_work_as_processes(tmp_path):
     (folder,) = (tmp_path / "results").iterdir()
     assert [kit["stale_steps"] for kit in feederlab.Result(folder)["bench.kits"]] == [0, 0, 0]
     assert not [path for path in folder.iterdir() if secret in path.read_text()]
+
+
+def test_the_guide_s_examples_are_sound(tmp_path):
+    *scenarios, profile = re.findall(
+        r"```yaml\n(.*?)```", (ROOT / "docs" / "bench.md").read_text(), re.DOTALL
+    )
+    (tmp_path / "mine.yaml").write_text(profile)
+    own = "bench: {devices: {h1: {profile: mine.yaml, variables: {node: n}}}}"
+    kinds = []
+    for text in (*scenarios, own):
+        (tmp_path / "lab.yaml").write_text(text)
+        scenario = feederlab.load(tmp_path / "lab.yaml")
+        peers, _ = build_peers(
+            scenario.bench, build_equipment(scenario).village, Address("127.0.0.1", 0), False
+        )
+        kinds.append(next(iter(peers)).kind)
+    assert kinds == ["native", "emulated", "victron", "mine"]
