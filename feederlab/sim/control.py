@@ -51,7 +51,7 @@ def _from_name(scenario: Scenario) -> ChosenController:
     name = scenario.controller.name
     if name in BUILT_IN:
         if _uses_cones(scenario):
-            require_cone_size(scenario)
+            _require_cone_size(scenario)
         return ChosenController(name, partial(_built_in, scenario))
     if name == CUSTOM:
         fault = "this scenario was run with a controller of your own"
@@ -65,7 +65,7 @@ def _uses_cones(scenario: Scenario) -> bool:
     return scenario.controller.name == "drjcc" and scenario.controller.allocation != "nested"
 
 
-def require_cone_size(scenario: Scenario) -> None:
+def _require_cone_size(scenario: Scenario) -> None:
     """Refuse a village for which one plan of the paper's model would take many seconds."""
     from controllers.horizon import Horizon
 
@@ -76,7 +76,7 @@ def require_cone_size(scenario: Scenario) -> None:
             f"{scenario.name}, feeder.households",
             f"the paper's cone model, which {settings.allocation} uses, takes {MAX_CONE_SIZE // steps} "
             f"households at most in a plan of {steps} steps, and there are {households}",
-            "Use fewer households, or run with controller.allocation: nested, which has no such limit.",
+            "Use fewer households. Outside `feederlab paper`, controller.allocation: nested has no such limit.",
         )
 
 
