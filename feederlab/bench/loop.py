@@ -173,6 +173,6 @@ def _window(setup: Setup) -> range:
         return range(clock.ticks)
     start, end = next(spans_of(window, clock, clock.days))
     if end <= 0 or start >= clock.ticks:
-        fault = f"it lies outside the run ({clock.days} days from {clock.first_day})"
+        fault = f"it lies outside the run ({clock})"
         raise bad_input("bench.window", fault, "Move it, or change start or days.")
     return range(max(start, 0), min(end, clock.ticks))

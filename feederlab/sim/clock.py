@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from feederlab.results.headlines import counted
 from feederlab.scenario.files import GITARU
 from feederlab.scenario.schema import Scenario
 
@@ -32,6 +33,9 @@ class Clock:
     @classmethod
     def of(cls, scenario: Scenario, first_day: dt.date, timezone: str) -> "Clock":
         return cls(first_day, scenario.days, timezone, scenario.step.plant_s, scenario.step.control_s)
+
+    def __str__(self) -> str:
+        return f"{counted(self.days, 'day')} from {self.first_day}"
 
     @cached_property
     def zone(self) -> ZoneInfo:

@@ -93,7 +93,7 @@ def build_timeline(
     for key, found in entries:
         own = [span for span in found if span.end > 0]
         if not any(span.start < clock.ticks for span in own):
-            notes.append(f"nothing of {key} falls inside the run ({clock.days} days from {clock.first_day})")
+            notes.append(f"nothing of {key} falls inside the run ({clock})")
         spans += own
     return Timeline(spans), notes
 
