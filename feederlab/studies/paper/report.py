@@ -44,7 +44,7 @@ def report_html(paper: dict[str, Any], figures: dict[str, Drawn]) -> str:
     )
     return render(
         Page(
-            name="The paper, reproduced",
+            name="The paper's case study",
             kind="paper",
             subject=subject(paper),
             description=f"Ding, Morstyn and McCulloch (2022), doi:{paper['doi']}",

@@ -63,10 +63,13 @@ def _finished(case: Case, trials: list[Trial], jobs: int) -> Iterator[tuple[Tria
         yield from ((trial, _attempt(laboratory, trial)) for trial in trials)
         return
     others = set(multiprocessing.active_children())
+    leave_ctrl_c_to_parent = (signal.SIGINT, signal.SIG_IGN)
     # Forking would copy the locks of LightGBM's and the progress bar's threads.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (case,))
+    pool = ProcessPoolExecutor(
+        jobs, multiprocessing.get_context("spawn"), signal.signal, leave_ctrl_c_to_parent
+    )
     try:
-        futures = {pool.submit(_work, trial): trial for trial in trials}
+        futures = {pool.submit(_work, case, trial): trial for trial in trials}
         for future in as_completed(futures):
             lost = isinstance(future.exception(), BrokenExecutor)
             yield (
@@ -87,13 +90,10 @@ def _attempt(laboratory: Laboratory, trial: Trial) -> Outcome | str:
         return f"no solver could plan {trial.method} at {trial.promise:.0%} ({failure})"
 
 
-_worker: dict[str, Laboratory] = {}
+_laboratories: list[Laboratory] = []  # a worker's own, made for its first trial
 
 
-def _start_worker(case: Case) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
-    _worker["laboratory"] = Laboratory(case)
-
-
-def _work(trial: Trial) -> Outcome | str:
-    return _attempt(_worker["laboratory"], trial)
+def _work(case: Case, trial: Trial) -> Outcome | str:
+    if not _laboratories:
+        _laboratories.append(Laboratory(case))
+    return _attempt(_laboratories[0], trial)

@@ -162,8 +162,9 @@ LISTINGS = {
     "table2": Listing(
         "Table II: a day's planned cost with the unimodal set, and the saving on bonferroni",
         _PROMISE | _METHOD | _COST | {"Saving": _cell("saving", ".0%")} | _SPLIT | _STRAINED
-        | {"CPU s": _cell("cpu_s", ".1f"), "Paper: cost": _cell("paper_cost", ".2f")}
-        | {"saving": _cell("paper_saving", ".0%"), "ε in ‰": _split("paper_"), "s": _cell("paper_time_s", ".0f")},
+        | {"CPU s": _cell("cpu_s", ".1f"), "Paper cost": _cell("paper_cost", ".2f")}
+        | {"Paper saving": _cell("paper_saving", ".0%"), "Paper ε": _split("paper_")}
+        | {"Paper s": _cell("paper_time_s", ".0f")},
     ),
     "table3": Listing(
         "Table III: reliability on held-out errors, with independent households",
