@@ -12,6 +12,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from controllers.qp import SOLVERS, Qp
 from plant.arrays import Floats
 
 
@@ -21,16 +22,14 @@ class Squares(NamedTuple):
     term: cp.Expression
     variable: cp.Variable
     weight: Floats
+    typical: float  # the size of the variable
 
 
 class CompiledQp:
-    """Minimise ½ xᵀPx + cᵀx with Ax = b, Gx ≤ h and lower ≤ x ≤ upper. The matrices hold no parameter."""
-
-    SOLVERS = ("piqp", "clarabel")
+    """No parameter may multiply a variable in a row, so that the matrices never change."""
 
     def __init__(self, problem: cp.Problem, squares: Sequence[Squares], scale: float) -> None:
         """The objective of `problem` is `scale` times a sum that holds each of `squares` once."""
-        self.problem = problem
         linear = problem.objective.tree_copy({id(item.term): cp.Constant(0) for item in squares})
         # SciPy's is the one target that is always there, keeps bounds as bounds and knows no squares.
         data, _, _ = cp.Problem(linear, problem.constraints).get_problem_data(
@@ -57,8 +56,9 @@ class CompiledQp:
             (tensor.data[last], (row[last], tensor.col[last])), (rows, tensor.shape[1])
         )
         self._map = sparse.vstack([program.q[:size], program.lb_tensor, program.ub_tensor, offsets]).tocsr()
-        diagonal = np.zeros(size)
-        for _, variable, weight in squares:
+        diagonal, self._typical = np.zeros(size), np.ones(size)
+        for _, variable, weight, typical in squares:
+            self._typical[self._columns[variable]] = typical
             diagonal[self._columns[variable]] += (
                 2 * scale * np.broadcast_to(weight, variable.shape).ravel("F")
             )
@@ -69,38 +69,10 @@ class CompiledQp:
         values = np.concatenate([*(np.ravel(parameter.value, "F") for parameter in self._parameters), [1.0]])
         size = self._p.shape[0]
         c, lower, upper, b, h = np.split(self._map @ values, np.cumsum([size, size, size, self._equalities]))
-        method = self._piqp if solver == "piqp" else self._clarabel
-        x, status = method(c, -b, h, lower, upper, options)
+        qp = Qp(self._p, c, self._a, -b, self._g, h, lower, upper, self._typical)
+        x, status = SOLVERS[solver](qp, options)
         if x is None:
             return status
         for variable, columns in self._columns.items():
             variable.save_value(x[columns].reshape(variable.shape, order="F"))
         return None
-
-    def _piqp(
-        self, c: Floats, b: Floats, h: Floats, lower: Floats, upper: Floats, options: dict
-    ) -> tuple[Any, str]:
-        import piqp
-
-        solver = piqp.SparseSolver()
-        for name, value in options.items():
-            setattr(solver.settings, name, value)
-        solver.setup(self._p, c, self._a, b, self._g, None, h, lower, upper)
-        status = solver.solve()
-        return np.array(solver.result.x) if status == piqp.PIQP_SOLVED else None, status.name
-
-    def _clarabel(
-        self, c: Floats, b: Floats, h: Floats, lower: Floats, upper: Floats, options: dict
-    ) -> tuple[Any, str]:
-        import clarabel
-
-        settings = clarabel.DefaultSettings()
-        for name, value in {"verbose": False, "max_threads": 1, **options}.items():
-            setattr(settings, name, value)
-        identity, low, high = sparse.identity(len(c), format="csr"), np.isfinite(lower), np.isfinite(upper)
-        matrix = sparse.vstack([self._a, self._g, -identity[low], identity[high]], format="csc")
-        vector = np.concatenate([b, h, -lower[low], upper[high]])
-        cones = [clarabel.ZeroConeT(len(b)), clarabel.NonnegativeConeT(len(vector) - len(b))]
-        answer = clarabel.DefaultSolver(self._p, c, matrix, vector, cones, settings).solve()
-        status = str(answer.status)
-        return np.array(answer.x) if status in ("Solved", "AlmostSolved") else None, status

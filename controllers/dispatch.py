@@ -66,10 +66,10 @@ class Dispatch:
         self.steering += price * (self.horizon.hours[: shape[0]] @ by_step)
         return slack
 
-    def squares(self, variable: cp.Variable, weight: Floats, typical: float | None = None) -> cp.Expression:
+    def squares(self, variable: cp.Variable, weight: Floats, typical: float = 1.0) -> cp.Expression:
         # ECOS fails on the one large cone that sum_squares makes, and on a cone around a large number.
-        squared = cp.square(variable / typical) * typical**2 if typical else cp.square(variable)
-        self.squared.append(Squares(cp.sum(cp.multiply(weight, squared)), variable, weight))
+        squared = cp.square(variable / typical) * typical**2 if typical != 1 else cp.square(variable)
+        self.squared.append(Squares(cp.sum(cp.multiply(weight, squared)), variable, weight, typical))
         return self.squared[-1].term
 
     def _up_to(self, name: str, shape: tuple[int, ...] | None = None) -> cp.Variable:

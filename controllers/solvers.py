@@ -10,10 +10,10 @@ import cvxpy as cp
 
 from controllers.compiled import CompiledQp
 from controllers.horizon import Schedule
+from controllers.qp import pass_on_interrupt
 from plant.arrays import Floats
 
 MAX_RESIDUAL_W = 0.02
-MAX_PARAMETERS = 30_000  # with more, compiling once takes more memory than compiling each time is worth
 
 _OPTIONS: dict[str, dict] = {
     "piqp": {"eps_abs": 1e-6, "eps_rel": 1e-8, "eps_duality_gap_abs": 1e-5, "eps_duality_gap_rel": 1e-7},
@@ -22,7 +22,6 @@ _OPTIONS: dict[str, dict] = {
 }
 # To the same tolerances, 40 % sooner on the cone model, but less sure to get there.
 _ROUGH: dict[str, dict] = {"clarabel": {"iterative_refinement_enable": False}}
-_ECOS_INTERRUPTED = -4
 
 
 class SolveFailed(Exception):
@@ -61,20 +60,15 @@ def _run(problem: cp.Problem | CompiledQp, name: str, rough: bool) -> str | None
     """None on success, or else what went wrong."""
     options = _OPTIONS[name] | (_ROUGH.get(name, {}) if rough else {})
     if isinstance(problem, CompiledQp):
-        if name in problem.SOLVERS:
-            return problem.solve(name, options)
-        problem = problem.problem
-    afresh = sum(parameter.size for parameter in problem.parameters()) > MAX_PARAMETERS
+        return problem.solve(name, options)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "inaccurate" is often right; the residuals decide
-            data, chain, inverse = problem.get_problem_data(
-                name.upper(), ignore_dpp=afresh, solver_opts=options
-            )
+            data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts=options)
             # A cold start keeps each plan a function of its data alone, and fails less often.
             answer = chain.solve_via_data(problem, data, warm_start=False, solver_opts=dict(options))
-            if name == "ecos" and answer["info"]["exitFlag"] == _ECOS_INTERRUPTED:
-                raise KeyboardInterrupt  # ECOS catches Ctrl-C for itself
+            if name == "ecos":
+                pass_on_interrupt(answer)
             problem.unpack_results(answer, chain, inverse)
     except (cp.SolverError, ValueError, ArithmeticError, MemoryError) as error:
         return str(error).partition(". ")[0] or type(error).__name__

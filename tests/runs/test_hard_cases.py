@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from support import assert_sound, run
 
-from controllers import solvers
-from controllers.compiled import CompiledQp
+from controllers import qp, solvers
 from feederlab import Plan
 
 
@@ -43,13 +42,11 @@ def test_an_overloaded_feeder_sheds_fans_and_then_lights():
 
 
 def test_the_next_solver_steps_in_when_one_answers_wrongly(monkeypatch):
-    honest = CompiledQp._piqp
-
     def lying(*arguments):
-        x, status = honest(*arguments)
+        x, status = qp.with_piqp(*arguments)
         return x + 1, status
 
-    monkeypatch.setattr(CompiledQp, "_piqp", lying)
+    monkeypatch.setitem(qp.SOLVERS, "piqp", lying)
     result = run({"step.control_s": 3600})
     assert (result["controller.solver_retries"], result["controller.fallbacks"]) == (24, 0)
     assert details(result, "solver_retry").str.contains("piqp: its answer is off").all()
