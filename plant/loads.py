@@ -46,7 +46,6 @@ class Timetable(Shared):
         self.power_w = np.array([a.power_w for a in appliances]).reshape(-1, households)
         critical = np.array([a.critical for a in appliances], dtype=bool)
         self._by_class_w = np.array([critical, ~critical])[:, :, None] * self.power_w
-        self._owned = 1.0 * (self._by_class_w > 0)
         self._fan = np.array([a.kind == "fan" for a in appliances], dtype=float)
         self._light = np.array([a.kind == "light" for a in appliances], dtype=float)
         self._days: dict[tuple[float, float], Floats] = {}
@@ -64,15 +63,21 @@ class Timetable(Shared):
         return self._days[start_min, length_min]
 
     def power(self, running: Floats, temp_air_c: Floats) -> Floats:
-        return (running * (1 + self._fan * (_heat(temp_air_c) - 1))) @ self._by_class_w
+        return self._duty(running, temp_air_c) @ self._by_class_w
 
     def demand(self, running: Floats, temp_air_c: Floats, sun_pu: Floats) -> Demand:
         """`sun_pu` is the PV yield per rated watt, which stands in for daylight."""
-        dark = np.maximum(1 - sun_pu / DUSK_PU, 0.0)[:, None]
+        duty, dark = self._duty(running, temp_air_c), np.maximum(1 - sun_pu / DUSK_PU, 0.0)[:, None]
         utility = 1 + _heat(temp_air_c) * self._fan + dark * self._light
-        # Quadratic costs that share a cut at least cost combine like resistors in parallel.
-        inverse = ((running > 0) / utility) @ self._owned
-        return Demand(self.power(running, temp_air_c), 1 / (inverse + (inverse == 0)))
+        power_w = duty @ self._by_class_w
+        # A household's appliances of one class are all cut by the same fraction.
+        cost_of_all = (utility * duty**2) @ self._by_class_w**2
+        return Demand(
+            power_w, np.divide(cost_of_all, power_w**2, np.ones_like(power_w), where=power_w > 1e-9)
+        )
+
+    def _duty(self, running: Floats, temp_air_c: Floats) -> Floats:
+        return running * (1 + self._fan * (_heat(temp_air_c) - 1))
 
 
 def _heat(temp_air_c: Floats) -> Floats:

@@ -122,6 +122,14 @@ def test_household_noise_keeps_the_total():
     assert factors.std() > 0.1
 
 
+def test_shedding_a_household_costs_the_sum_over_its_appliances():
+    fan, phone = (
+        Appliance(np.array([w]), False, 0, 1440, kind) for w, kind in ((18.0, "fan"), (5.0, "plain"))
+    )
+    demand = Timetable([fan, phone], households=1).demand(np.ones((1, 2)), np.array([30.0]), np.zeros(1))
+    assert demand.utility[1, 0, 0] * 23**2 == pytest.approx(2 * 18**2 + 5**2)
+
+
 def test_appliances_cross_midnight_and_fans_follow_the_heat():
     light = Appliance(np.array([4.0]), True, 23 * 60 + 30, 60, "light")
     fan = Appliance(np.array([18.0]), False, 0, 1440, "fan")
