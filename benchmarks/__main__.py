@@ -3,11 +3,10 @@
 import argparse
 import os
 import platform
-from importlib import import_module
+import sys
+from multiprocessing import get_context
 
-# Those in the first row take the scenario changes, such as a measured weather file.
-ON_A_SCENARIO = ("decision", "plant_step", "cosimulation", "households", "days", "sweep")
-OTHERS = ("commands", "reading", "bench_latency")
+from benchmarks.tools import ON_A_SCENARIO, OTHERS, print_figures
 
 
 def main() -> None:
@@ -17,13 +16,16 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.names) - {*ON_A_SCENARIO, *OTHERS}:
         parser.error(f"there is no benchmark {unknown.pop()!r}")
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # before numpy loads
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
     for name in options.names or ON_A_SCENARIO + OTHERS:
-        measure = import_module(f"benchmarks.{name}").measure
         print(f"\n{name}", flush=True)
-        for label, figure in measure(options.assignments) if name in ON_A_SCENARIO else measure():
-            print(f"  {label}: {figure}", flush=True)
+        # Each in a fresh process, since a child's peak memory starts at its parent's.
+        process = get_context("spawn").Process(target=print_figures, args=(name, options.assignments))
+        process.start()
+        process.join()
+        if process.exitcode:
+            sys.exit(process.exitcode)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +17,18 @@ from feederlab.scenario.load import parse_assignments
 
 Figures = Iterator[tuple[str, str]]
 
+# Those in the first row take the scenario changes, such as a measured weather file.
+ON_A_SCENARIO = ("decision", "plant_step", "cosimulation", "households", "days", "sweep")
+OTHERS = ("commands", "reading", "bench_latency")
 
-def scenario(assignments: Sequence[str], changes: dict[str, Any]) -> feederlab.Scenario:
+
+def print_figures(name: str, assignments: Sequence[str]) -> None:
+    measure = import_module(f"benchmarks.{name}").measure
+    for label, figure in measure(assignments) if name in ON_A_SCENARIO else measure():
+        print(f"  {label}: {figure}", flush=True)
+
+
+def scenario(assignments: Sequence[str], changes: dict[str, Any]) -> "feederlab.Scenario":
     warnings.simplefilter("ignore", UserWarning)  # the runs' notes
     return feederlab.load(None, parse_assignments(assignments) | changes)
 
