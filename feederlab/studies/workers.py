@@ -1,9 +1,10 @@
 """Where a sweep's jobs run: in this process, on local Dask workers, or on an existing cluster."""
 
 import logging
+import warnings
+from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,25 +21,36 @@ def finished_jobs(
     """Each job with its outcome, as they finish."""
     if scheduler is None and min(processes, len(jobs)) <= 1:
         for job in jobs:
-            yield job, run_job(job, *(Path(path).read_bytes() for path in job.files))
+            yield job, run_job(job, *_contents(job))
         return
     from distributed import as_completed
 
     with ExitStack() as stack:
         client = _connect(stack, scheduler) if scheduler else _start_local(stack, min(processes, len(jobs)))
 
-        @cache
-        def shipped(path: str) -> Any:
-            # As a task and not scattered, so that the scheduler can make it again when a worker dies.
-            return client.submit(bytes, Path(path).read_bytes())
-
-        futures = {client.submit(run_job, job, *map(shipped, job.files), pure=False): job for job in jobs}
-        for future in as_completed(futures):
+        waiting = deque(jobs)
+        running: dict[Any, Job] = {}
+        finishing = as_completed()
+        while waiting or running:
+            # One job for each worker at a time. Dask would deal them all out in advance, and unevenly.
+            while waiting and len(running) < max(len(client.nthreads()), 1):
+                job = waiting.popleft()
+                with warnings.catch_warnings():
+                    # The files go inside the task: the scheduler can then hand it on when its worker dies.
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    future = client.submit(run_job, job, *_contents(job), pure=False)
+                running[future] = job
+                finishing.add(future)
+            future = next(finishing)
             try:
                 outcome = future.result()
             except Exception as error:  # it killed its workers, or the cluster has gone
                 outcome = {"error": f"{type(error).__name__}: {error}"}
-            yield futures[future], outcome
+            yield running.pop(future), outcome
+
+
+def _contents(job: Job) -> list[bytes]:
+    return [Path(path).read_bytes() for path in job.files]
 
 
 def _start_local(stack: ExitStack, processes: int) -> Any:
