@@ -16,7 +16,13 @@ from plant.arrays import Floats
 MAX_RESIDUAL_W = 0.02
 
 _OPTIONS: dict[str, dict] = {
-    "piqp": {"eps_abs": 1e-6, "eps_rel": 1e-8, "eps_duality_gap_abs": 1e-5, "eps_duality_gap_rel": 1e-7},
+    "piqp": {
+        "eps_abs": 1e-6,
+        "eps_rel": 1e-8,
+        "eps_duality_gap_abs": 1e-5,
+        "eps_duality_gap_rel": 1e-7,
+        "preconditioner_scale_cost": True,  # without it, one large plan in twenty stalls for 100 iterations
+    },
     "clarabel": {},
     "ecos": {"max_iters": 200},
 }
