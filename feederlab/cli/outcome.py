@@ -58,16 +58,16 @@ def carry_out(
         work(progress)
     if not (folder / "summary.json").exists():
         raise typer.Exit(Exit.CUT_SHORT)
-    summary = read_summary(folder)
+    summary, places = read_summary(folder), [("Results", str(folder))]
+    if summary["kind"] != "paper":  # which writes its own
+        from feederlab.report import write_report
+
+        places.append(("Report", str(write_report(folder))))  # before printing, which a closed pipe may end
     console.print(printable(f"{summary['name']}: {subject(summary)}"), style="bold")
     describe(summary)
     # Notes were shown before the work, but a warning bears repeating beside the figures.
     show(line for line in map(note_line, summary["notes"]) if line[1] not in notes or line[0] == "Warning")
-    show([("Results", str(folder))])
-    if summary["kind"] != "paper":  # which writes its own
-        from feederlab.report import write_report
-
-        show([("Report", str(write_report(folder)))])
+    show(places)
     if not summary["complete"]:
         raise typer.Exit(Exit.CUT_SHORT)
     outcomes = [check["passed"] for check in summary.get("expect", [])]
