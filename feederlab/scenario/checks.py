@@ -11,14 +11,14 @@ from feederlab.scenario.equipment import FeederLayout
 from feederlab.scenario.explain import Finding
 from feederlab.scenario.schema import Scenario
 from feederlab.scenario.values import PVLIB_PREFIX
-from feederlab.scoring.keys import is_summary_key, suggest_summary_key
+from feederlab.scoring.keys import SUMMARY_KEYS, is_summary_key
 
 
 def cross_check(scenario: Scenario, whole: bool) -> Iterator[Finding]:
     """`whole` is false once faulty values have been taken out, when a missing name proves nothing."""
     for key in scenario.expect:
         if not is_summary_key(key):
-            yield ("expect", key), "summary.json has no such key", suggest_summary_key(key)
+            yield ("expect", key), "summary.json has no such key", suggest(key, SUMMARY_KEYS)
     name = scenario.controller.name
     if ".py" in name:
         yield (

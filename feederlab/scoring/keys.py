@@ -1,7 +1,5 @@
 """The names in a result. This module is light, so that a scenario can be checked against it quickly."""
 
-from feederlab.errors import suggest
-
 FORMAT_VERSION = 1
 
 FAMILIES = ("reserve", "discharge", "charge", "energy", "v_min", "v_max", "delivery")
@@ -30,7 +28,3 @@ _OPEN_SECTIONS = ("bench.", "versions.", "reliability.ci.", "reliability.dayligh
 
 def is_summary_key(key: str) -> bool:
     return key in SUMMARY_KEYS or key.startswith(_OPEN_SECTIONS)
-
-
-def suggest_summary_key(key: str) -> str:
-    return suggest(key, SUMMARY_KEYS)

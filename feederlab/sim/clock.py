@@ -11,6 +11,7 @@ from feederlab.results.headlines import counted
 from feederlab.scenario.files import GITARU
 from feederlab.scenario.schema import Scenario
 
+DAY_S = 86400
 SYNTHETIC_START = dt.date(2026, 1, 1)
 
 
@@ -54,7 +55,7 @@ class Clock:
     @cached_property
     def per_day(self) -> int:
         """Control intervals in 24 hours."""
-        return 86400 // self.control_s
+        return DAY_S // self.control_s
 
     @cached_property
     def intervals(self) -> int:

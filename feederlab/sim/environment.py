@@ -12,7 +12,7 @@ from controllers.forecast.solar import MEMORY_DAYS
 from controllers.observer import Sky
 from feederlab.inputs.series import DAYLIGHT_W_M2, Weather, clear_sky_ghi, rebin
 from feederlab.scenario.schema import Scenario
-from feederlab.sim.clock import Clock
+from feederlab.sim.clock import DAY_S, Clock
 from feederlab.sim.seeds import stream
 from feederlab.sim.timeline import Timeline
 from plant.arrays import Floats, Shared
@@ -24,7 +24,6 @@ from plant.village import Village
 if TYPE_CHECKING:
     from feederlab.sim.metered import MeteredLoads
 
-DAY_S = 86400
 CLEAR_DAY_C = 25.0
 CALM_SKY = 0.02  # how much neighbours differ even when nothing changes
 

@@ -9,11 +9,9 @@ from feederlab.errors import bad_input
 from feederlab.inputs.loads import read_loads
 from feederlab.inputs.series import rebin
 from feederlab.scenario.files import LoadProfiles
-from feederlab.sim.clock import Clock
+from feederlab.sim.clock import DAY_S, Clock
 from feederlab.sim.equipment import Equipment
 from plant.arrays import Floats
-
-DAY_S = 86400
 
 
 class MeteredLoads:
