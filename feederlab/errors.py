@@ -39,4 +39,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     close = get_close_matches(word.lower(), folded, n=1) or [c for c in folded if c.startswith(f"{word}_")]
     if close:
         return f"Did you mean '{folded[close[0]]}'?"
+    if not known:
+        return "There is nothing to choose from."
     return f"Choose from {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."

@@ -123,6 +123,8 @@ def _read_log(outage: Outage, timezone: str, setting: str) -> OutageFile:
         for index, (start, end) in enumerate(spans):
             announced = _announced(body, index, flag) if flag and end > start else None
             outages.append(LoggedOutage(start, end, outage.announced if announced is None else announced))
+    if not outages:
+        body.note("it lists no outages.")
     _check_overlaps(body, outages)
     for column in labels:
         if 1 < len(set(cells := body.cells[column].tolist())) <= len(cells) / 2:

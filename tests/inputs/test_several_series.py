@@ -167,3 +167,14 @@ def test_one_message_names_both_the_end_column_and_the_area(tmp_path):
     with pytest.raises(InputError, match=r"(?s)\.end_column.*\.where"):
         hours_out(tmp_path, text)
     assert hours_out(tmp_path, text, end_column="mwisho", where={"area": "West"}) == 9
+
+
+def test_a_log_says_when_its_pick_passes_over_a_label_with_a_remark_or_it_has_no_rows(tmp_path):
+    def notes(*areas):
+        rows = (f"{area},2023-05-1{day} 08:00,2\n" for day, area in enumerate(areas))
+        log = Outage(file=save(tmp_path, "area,start,hours\n" + "".join(rows)), where={"area": "A1"})
+        return " ".join(understand_outages(log, ZONE, "outages.0").notes)
+
+    assert "leaves out rows with 'A1 (storm)'" in notes("A1", "A1 (storm)", "A2")
+    assert not notes("A1", "A10", "A2")
+    assert "lists no outages" in notes()

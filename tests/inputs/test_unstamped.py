@@ -19,6 +19,7 @@ ZONE = "Africa/Nairobi"
 HOURLY = {"start": "2023-05-01", "step": "1 h"}
 ONE = pd.DataFrame(np.arange(48) % 7 * 10.25 + 0.05)
 TWO = pd.DataFrame({0: ONE[0], 1: ONE[0][::-1].to_numpy() + 3})
+WHOLE = ONE.astype(int)
 BARE = {"header": False, "index": False}
 
 
@@ -31,6 +32,8 @@ LAYOUTS = {
     "bare": (ONE.to_csv(**BARE), ONE),
     "decimal commas": (ONE.to_csv(**BARE).replace(".", ","), ONE),
     "under a title": ("Village, 2023\n\nLoad\n" + ONE.to_csv(**BARE) + "\nEnd of file\n", ONE),
+    "a dash for the unit": ("load\n-\n" + ONE.to_csv(**BARE), ONE),
+    "whole numbers and an empty column": (WHOLE.to_csv(**BARE).replace("\n", ",\n"), WHOLE),
     "as pandas writes it": (ONE.to_csv(), ONE),
     "a header of 0 alone": (ONE.to_csv(index=False), ONE),
     "numbered rows": (ONE.to_csv(header=False), ONE),
@@ -56,7 +59,7 @@ def test_loads(tmp_path, name):
     text, truth = LAYOUTS[name]
     got = loads(tmp_path, text)
     assert (got.start, got.step_s) == (pd.Timestamp("2023-05-01", tz=ZONE), 3600)
-    assert got.households == (None if truth is ONE else ("h1", "h2"))
+    assert got.households == (None if truth.shape[1] == 1 else ("h1", "h2"))
     np.testing.assert_allclose(got.power_w, truth)
 
 
@@ -181,3 +184,10 @@ def test_availability_reaches_the_run_and_says_where_it_ends(tmp_path):
     per_h = setup.clock.ticks_in(1)
     assert [(span.start / per_h, span.end / per_h) for span in setup.timeline.spans] == DOWN_H
     assert "covers only 2023-05-01 00:00 to 2023-05-03 00:00" in " ".join(setup.notes)
+
+
+def test_an_empty_first_value_is_said_and_moves_nothing(tmp_path):
+    got = loads(tmp_path, "\n" + ONE[1:].to_csv(**BARE))
+    assert got.start == pd.Timestamp("2023-05-01 01:00", tz=ZONE)
+    np.testing.assert_allclose(got.power_w, ONE[1:])
+    assert "empty above row 2 counts as missing" in got.notes[0]

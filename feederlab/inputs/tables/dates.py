@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -121,6 +122,7 @@ def _split(cell: str) -> tuple[str, str]:
 
 def _respell(cell: str) -> str:
     """Forms without hours:minutes, written with them."""
+    cell = unicodedata.normalize("NFKC", cell)
     if compact := _COMPACT.fullmatch(cell):
         year, month, day, hour, minute, second, zone = compact.groups("00")
         return f"{year}-{month}-{day}" + (f" {hour}:{minute}:{second}{zone}" if compact[4] else "")

@@ -115,7 +115,7 @@ class Table:
             for column in list(blocks)
         }
         body = Body(self, cells, np.concatenate([np.array([], np.intp), *numbers]), decimal, setting)
-        for note in self.notes:
+        for note in (*self.notes, *(note for pick in picks for note in pick.near_misses(f"{setting}.where"))):
             body.note(note)
         return body
 
@@ -161,7 +161,19 @@ class _Pick:
         for value, pattern in self._patterns.items():
             if self._seen and not any(pattern.fullmatch(_plain(cell)) for cell in self._seen):
                 fault = f"no row has {value!r} under {self.column}, as {setting} asks"
-                raise bad_input(path, fault, suggest(value, islice(self._seen, 5000)))
+                raise bad_input(path, fault, suggest(value, islice(filter(None, self._seen), 5000)))
+
+    def near_misses(self, setting: str) -> list[str]:
+        """A note on cells that were passed over though they hold a wanted value, as with a remark after it."""
+        whole = [
+            re.compile(rf"{pattern.pattern}(?!\w)", re.IGNORECASE) for pattern in self._patterns.values()
+        ]
+        left = (cell for cell, wanted in self._seen.items() if not wanted)
+        near = [cell for cell in left if any(pattern.search(_plain(cell)) for pattern in whole)]
+        return [
+            f"{setting} leaves out rows with {cell[:40]!r}. List that too if they belong."
+            for cell in near[:1]
+        ]
 
 
 @dataclass(eq=False)

@@ -91,7 +91,7 @@ def _best_split(tables: list[Table], step_s: int, decimal: str | None, setting: 
     is_cut |= decimal is None and all(row[1:] == ["0"] for row in rows)
     if is_cut or decimal == "," or whole.columns[0].name:
         return whole
-    if decimal is None and "," in lines[-1] and _below_numbered_header(split, step_s) is split:
+    if decimal is None and "," in lines[-1].rstrip(", ") and _below_numbered_header(split, step_s) is split:
         fault = f"{lines[-1]!r} may be one number or two"
         raise bad_input(whole.path, fault, f"Set {setting}.decimal to ',' for one, or to '.' for two.")
     return split
@@ -177,7 +177,10 @@ def count_stamps(body: Body, times: TimeColumns, hints: TableHints) -> Stamps:
         is_number(c[last - 1]) or is_missing(c[last - 1] or "x") for c in body.cells.values()
     ):
         last -= 1
-    body.keep(np.arange(len(body.rows)) < last)
+    # A row of units may be a dash, which is also the mark of a missing value. Only the count can tell.
+    dashes = all(cells[:1].tolist() == ["-"] for cells in body.cells.values())
+    first = int(dashes and last > 1 and (last - 1) * hints.step % DAY_S == 0)
+    body.keep((np.arange(len(body.rows)) >= first) & (np.arange(len(body.rows)) < last))
     if not last:
         raise bad_input(body.table.path, "there are no rows of numbers", "Export the data again.")
     counter = next((column for column in times.counters if _counts(body.table, column)), None)
@@ -220,6 +223,10 @@ def _places_by_row(body: Body, step_s: int) -> Ints:
     empty_above = next((count for count, row in enumerate(above) if has_text(row)), len(above))
     for found in (spaced, spaced + empty_above):
         if (found[-1] + 1) * step_s % DAY_S == 0:
+            if found[0]:
+                body.note(
+                    f"what is empty above row {body.rows[0]} counts as missing, which makes whole days."
+                )
             return found
     if spaced[-1] == places[-1]:
         return places

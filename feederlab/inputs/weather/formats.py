@@ -106,7 +106,8 @@ class _Facts:
 
     def number(self, name: str) -> float | None:
         """South and west count as negative."""
-        match = re.match(r"([-+−]?\d+(?:[.,]\d+)?)(?![\d.]|° ?\d)\s*°?\s*([SW]\b)?", self.value(name) or "")
+        figure = r"([-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)(?![\d.]|° ?\d)\s*°?\s*([SW]\b)?"
+        match = re.match(figure, self.value(name) or "")
         if not match:
             return None
         number = float(match[1].replace(",", ".").replace("−", "-"))
@@ -224,8 +225,10 @@ def _solcast(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
 
 
 def _open_meteo(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
-    offset_s = facts.number("utc_offset_seconds")
-    if offset_s is None or abs(offset_s) > 14 * 3600 or offset_s % 900:
+    cell = facts.value("utc[_ ]offset[_ ]seconds") or ""
+    # It is a whole number, so a mark that could be either parts the thousands.
+    offset_s = parse_number(cell, "." if "," in cell else ",") if is_number(cell) else math.inf
+    if abs(offset_s) > 14 * 3600 or offset_s % 900:
         return None
     instants = named(table.columns, r"\w+instant") and not named(table.columns, "shortwaveradiation")
     suffix = "instant" if instants else ""

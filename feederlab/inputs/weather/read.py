@@ -25,6 +25,7 @@ from plant.arrays import Floats
 ASSUMED_TEMPERATURE_C = 25.0
 ASSUMED_WIND_M_S = 1.0
 _SAME_SITE_DEG = 0.5
+_FARTHEST_CLOCK_H = 3.5  # from solar time; western China's is 3 h
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +94,21 @@ def _village_zone(
 ) -> str:
     for file in files:
         zone = file.origin.village_zone or file.zone_of_offsets or file.hints.timezone
-        # Data is kept in UTC all over the world, but villages live by it only near Greenwich.
-        if zone and (zone not in ("UTC", "Etc/UTC", "Etc/GMT+0") or -22.5 < longitude < 7.5):
+        if zone and _is_lived_by(zone, longitude, site_assumed):
             return zone
     at_gitaru = site_assumed or longitude == GITARU["longitude"]
     zone = str(GITARU["timezone"]) if at_gitaru else zone_name(nautical_offset_s(longitude))
     hours = 3 if at_gitaru else nautical_offset_s(longitude) // 3600
     notes.append(f"The village's clock is assumed to be UTC{hours:+d}. Set site.timezone if it is not.")
     return zone
+
+
+def _is_lived_by(zone: str, longitude: float, site_assumed: bool) -> bool:
+    """Data is kept in UTC all over the world, or in the zone of whoever exported it."""
+    if zone in ("UTC", "Etc/UTC", "Etc/GMT+0"):
+        return -22.5 < longitude < 7.5
+    ahead_h = pd.Timestamp("2024-01-15", tz=zone).utcoffset().total_seconds() / 3600 - longitude / 15
+    return site_assumed or abs((ahead_h + 12) % 24 - 12) <= _FARTHEST_CLOCK_H
 
 
 def _join(

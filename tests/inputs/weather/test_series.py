@@ -174,3 +174,17 @@ def test_of_several_forecasts_the_last_issued_in_time_counts(tmp_path, name):
 def test_a_forecast_issued_within_its_interval_is_too_late(tmp_path):
     with pytest.raises(InputError, match="no row was issued before"):
         forecast(tmp_path, issued(sky(step="1h"), 0.5), stamps="end")
+
+
+def test_the_zone_of_a_distant_exporter_is_not_the_villages_clock(tmp_path):
+    text = as_csv(sky().tz_convert("America/New_York"), ISO)
+    weather = read(save(tmp_path, text), {"latitude": -2.27, "longitude": 40.9})
+    assert weather.place.timezone == "Etc/GMT-3"
+    assert any("clock is assumed to be UTC+3" in note for note in weather.notes)
+
+
+def test_full_width_digits_keep_their_time_of_day(tmp_path):
+    truth = sky()
+    assert_same(
+        read(save(tmp_path, as_csv(truth, "%Y%m%d%H%M").replace("202203121200", "２０２２03121200"))), truth
+    )

@@ -117,10 +117,11 @@ def test_bsrn(tmp_path):
     assert_same(weather, truth)
 
 
-def test_open_meteo_keeps_the_hours_of_utc_in_a_half_hour_zone(tmp_path):
+@pytest.mark.parametrize("offset", ["19800", "19800.0", "1.98E+04", '"19,800"', "19.800"])
+def test_open_meteo_keeps_the_hours_of_utc_in_a_half_hour_zone(tmp_path, offset):
     truth = sky(step="1h", site=PUNE | {"timezone": "UTC"})[["ghi"]]
     stamped = truth.tz_convert(PUNE["timezone"]).shift(freq="30min")  # 12:00 for the hour that ends at 12:30
-    head = "latitude,longitude,utc_offset_seconds,timezone\n18.5,73.9,19800,Asia/Kolkata\n\n"
+    head = f"latitude,longitude,utc_offset_seconds,timezone\n18.5,73.9,{offset},Asia/Kolkata\n\n"
     assert_same(read(save(tmp_path, head + as_csv(stamped, names=["shortwave_radiation"])), {}), truth)
 
 
