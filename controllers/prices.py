@@ -1,6 +1,6 @@
 """The factors of a plan's objective, and the prices of the bill."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -43,12 +43,19 @@ class Tariff(Shared):
     wear: float  # discharged
     flexible_lost: float
     critical_lost: float
+    _two_days: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False, repr=False)
 
     def day_from(self, minute: float, length_min: float) -> Floats:
         """The mean import price of each interval, for 24 hours from this local time."""
-        first = round(minute)
-        minutes = np.concatenate([self.import_by_minute[first:], self.import_by_minute[:first]])
-        return np.add.reduce(minutes.reshape(-1, round(length_min)), axis=1) / length_min
+        length_s = round(length_min * 60)
+        first, offset_s = divmod(round(minute * 60), length_s)
+        if (length_s, offset_s) not in self._two_days:
+            by_second = np.roll(np.repeat(self.import_by_minute, 60), -offset_s)
+            self._two_days[length_s, offset_s] = np.tile(
+                by_second.reshape(-1, length_s).mean(axis=1), 2
+            ).round(12)
+        two_days = self._two_days[length_s, offset_s]
+        return two_days[first : first + len(two_days) // 2]
 
     def objective(self, village: Village) -> Prices:
         """The bill. Its squares are too small to cost anything, and make one of the equally cheap plans the best."""

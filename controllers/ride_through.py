@@ -1,6 +1,7 @@
 """How much stored energy the critical loads need to get through a blackout on a poor day, and where."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -44,8 +45,7 @@ class Floor:
         own_w = critical_w + village.port_standby_w
         load_w = own_w.sum(axis=1) / village.port_efficiency**2
         short_w = np.maximum(load_w - POOR_DAY * clear_sky_pu * village.pv_rated_w.sum(), 0.0)
-        days, rest = np.divmod(lengths[:, None], count)
-        hours = (days + np.clip(rest - (np.arange(count) - starts[:, None]) % count, 0, 1)) * (24 / count)
+        hours, dark = _blackout_hours(count, tuple(starts.tolist()), tuple(lengths.tolist()))
         need_wh = hours @ short_w * (ALLOWANCE / efficiency)
         own_wh = hours @ own_w * (ALLOWANCE / efficiency)
 
@@ -53,7 +53,7 @@ class Floor:
         through = reach(village, peak_w, battery_w)
         least_wh = hours @ np.maximum(own_w - through.import_w, 0.0) * (ALLOWANCE / efficiency)
         # A battery that carries a steady share of the load needs that share of the peak as its power.
-        per_w = [need_wh / np.maximum(((hours > 0) * w).max(axis=1), 1e-9) for w in (short_w, load_w)]
+        per_w = [need_wh / np.maximum((dark * w).max(axis=1), 1e-9) for w in (short_w, load_w)]
         by_rating_wh, by_line_wh = (
             np.outer(per_w[0], battery_w),
             own_wh + np.outer(per_w[1], through.export_w),
@@ -77,6 +77,15 @@ class Floor:
         """Whether more is missing than the batteries' sum would suggest."""
         in_all_wh = np.maximum(self.need_wh - np.maximum(usable_wh, 0.0).sum(axis=-1), 0.0)
         return bool((self.missing_wh(usable_wh) > in_all_wh + TOLERANCE * self.need_wh + 1e-3).any())
+
+
+@lru_cache(4)  # one plan after another asks for the same
+def _blackout_hours(count: int, starts: tuple[int, ...], lengths: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """By blackout: the hours that it spends in each of a day's `count` intervals, and 1 where it spends any."""
+    days, rest = np.divmod(np.array(lengths)[:, None], count)
+    since = (np.arange(count) - np.array(starts)[:, None]) % count
+    hours = (days + np.clip(rest - since, 0, 1)) * (24 / count)
+    return hours, np.sign(hours)
 
 
 def floor_at(

@@ -13,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from controllers.solving.qp import SOLVERS, Qp
+from controllers.solving.qp import Qp, new_solvers
 from plant.arrays import Floats
 
 
@@ -66,14 +66,15 @@ class CompiledQp:
                 2 * scale * np.broadcast_to(weight, variable.shape).ravel("F")
             )
         self._p = sparse.csc_matrix(sparse.diags(diagonal))
+        self._fixed_c, self._solvers = self._map[:size, [-1]].toarray().ravel(), new_solvers()
 
     def solve(self, solver: str, options: dict[str, Any]) -> str | None:
         """Sets the variables' values and returns None, or else returns the solver's status."""
         values = np.concatenate([*(parameter.value.ravel("F") for parameter in self._parameters), [1.0]])
         vectors = self._map @ values
         c, lower, upper, b, h = (vectors[part] for part in self._parts)
-        qp = Qp(self._p, c, self._a, -b, self._g, h, lower, upper, self._typical)
-        x, status = SOLVERS[solver](qp, options)
+        qp = Qp(self._p, c, self._a, -b, self._g, h, lower, upper, self._typical, self._fixed_c)
+        x, status = self._solvers[solver](qp, options)
         if x is None:
             return status
         for variable, columns in self._columns.items():

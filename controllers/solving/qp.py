@@ -24,6 +24,7 @@ class Qp(NamedTuple):
     lower: Floats
     upper: Floats
     typical: Floats  # the size of each variable
+    fixed_c: Floats  # the part of c that no data move
 
     def inequalities(self) -> tuple[sparse.csc_matrix, Floats]:
         """G and h with the bounds as rows."""
@@ -33,15 +34,34 @@ class Qp(NamedTuple):
         return matrix, np.concatenate([self.h, -self.lower[low], self.upper[high]])
 
 
-def with_piqp(qp: Qp, options: dict[str, Any]) -> Answer:
-    import piqp
+class Piqp:
+    """For problems that differ only in their vectors. It keeps its scaling and the order of its factorisation."""
 
-    solver = piqp.SparseSolver()
-    for name, value in options.items():
-        setattr(solver.settings, name, value)
-    solver.setup(qp.p, qp.c, qp.a, qp.b, qp.g, None, qp.h, qp.lower, qp.upper)
-    status = solver.solve()
-    return np.array(solver.result.x) if status == piqp.PIQP_SOLVED else None, status.name
+    def __init__(self) -> None:
+        self._solver: Any = None
+
+    def __call__(self, qp: Qp, options: dict[str, Any]) -> Answer:
+        import piqp
+
+        if self._solver is None:
+            # Scaled for the costs that never change, so that only rounding depends on what was solved before.
+            self._solver = self._set_up(qp._replace(c=qp.fixed_c), options)
+        solver = self._solver
+        solver.update(c=qp.c, b=qp.b, h_u=qp.h, x_l=qp.lower, x_u=qp.upper)
+        if (status := solver.solve()) != piqp.PIQP_SOLVED:  # kept state can make it call a problem infeasible
+            self._solver, solver = None, self._set_up(qp, options)
+            status = solver.solve()
+        return np.array(solver.result.x) if status == piqp.PIQP_SOLVED else None, status.name
+
+    @staticmethod
+    def _set_up(qp: Qp, options: dict[str, Any]) -> Any:
+        import piqp
+
+        solver = piqp.SparseSolver()
+        for name, value in options.items():
+            setattr(solver.settings, name, value)
+        solver.setup(qp.p, qp.c, qp.a, qp.b, qp.g, None, qp.h, qp.lower, qp.upper)
+        return solver
 
 
 def with_clarabel(qp: Qp, options: dict[str, Any]) -> Answer:
@@ -83,9 +103,8 @@ def with_ecos(qp: Qp, options: dict[str, Any]) -> Answer:
         **options,
     )
     pass_on_interrupt(answer)
-    return answer["x"][:size] if answer["info"]["exitFlag"] in _ECOS_SOLVED else None, answer["info"][
-        "infostring"
-    ]
+    info = answer["info"]
+    return answer["x"][:size] if info["exitFlag"] in _ECOS_SOLVED else None, info["infostring"]
 
 
 def pass_on_interrupt(ecos_answer: dict[str, Any]) -> None:
@@ -94,8 +113,6 @@ def pass_on_interrupt(ecos_answer: dict[str, Any]) -> None:
         raise KeyboardInterrupt
 
 
-SOLVERS: dict[str, Callable[[Qp, dict[str, Any]], Answer]] = {
-    "piqp": with_piqp,
-    "clarabel": with_clarabel,
-    "ecos": with_ecos,
-}
+def new_solvers() -> dict[str, Callable[[Qp, dict[str, Any]], Answer]]:
+    """For one compiled problem."""
+    return {"piqp": Piqp(), "clarabel": with_clarabel, "ecos": with_ecos}

@@ -74,6 +74,9 @@ class Part(mosaik_api_v3.Simulator):
     def next_interval(self, tick: int) -> int:
         return tick - tick % self.clock.per_interval + self.clock.per_interval
 
+    def surroundings(self, day: list[Surroundings], tick: int) -> Surroundings:
+        return day[tick // self.clock.per_interval % self.clock.per_day]
+
 
 class Inlet(Part):
     """Asks the outside for its inputs. Nothing else moves meanwhile, and all that went before has been scored."""
@@ -102,18 +105,20 @@ class GridEvents(Part):
 
 
 class Weather(Part):
-    OUTPUTS = ("surroundings", "sky")
+    """Sends a day at a time, since each step through mosaik costs more than the weather does."""
+
+    OUTPUTS = ("day",)
 
     def advance(self, tick: int) -> Outputs:
-        around = self.context.setup.environment.at(tick // self.clock.per_interval)
-        return {"surroundings": around, "sky": around.sky}, self.next_interval(tick)
+        ticks = self.clock.per_day * self.clock.per_interval
+        return {"day": self.context.setup.environment.day(tick // ticks)}, tick - tick % ticks + ticks
 
 
 class Control(Part):
     """Plans at each interval's start, and again when the grid or a line fails or returns.
 
-    `sky` and `steps` arrive shifted in time, so they tell of the past. The command is not shifted: it applies
-    in the very plant step for which it was made.
+    `sky` and `steps` come from the plant, shifted in time, so they tell of the past. The command is not shifted:
+    it applies in the very plant step for which it was made.
     """
 
     INPUTS = ("status", "sky", "steps", "inputs")
@@ -174,14 +179,14 @@ class Control(Part):
 class Feeder(Part):
     """The plant. Offline it takes all its steps up to the next change of its inputs in one mosaik step."""
 
-    INPUTS = ("command", "surroundings", "status", "steady_until", "kit_step", "inputs")
-    OUTPUTS = ("steps", "happenings")
+    INPUTS = ("command", "day", "status", "steady_until", "kit_step", "inputs")
+    OUTPUTS = ("surroundings", "sky", "steps", "happenings")
 
     def advance(
         self,
         tick: int,
         command: Command,
-        surroundings: Surroundings,
+        day: list[Surroundings],
         status: Status,
         steady_until: int,
         kit_step: KitStep | None = None,
@@ -190,10 +195,13 @@ class Feeder(Part):
         within, step = tick % self.clock.per_interval, self.state.plant.step
         until = tick + 1 if kit_step else min(steady_until, self.next_interval(tick))
         reports = kit_step.reports if kit_step else None
+        surroundings = self.surroundings(day, tick)
         ahead = inputs.over(surroundings.conditions[within : within + until - tick])
         earlier = self.outputs if within else {"steps": (), "happenings": ()}
         steps = Steps([*earlier["steps"], *(step(command, now, status.faults, reports) for now in ahead)])
         return {
+            "surroundings": surroundings,
+            "sky": surroundings.sky,
             "steps": steps,
             "happenings": earlier["happenings"] + (kit_step.happenings if kit_step else ()),
         }, until
@@ -202,14 +210,14 @@ class Feeder(Part):
 class Dispatch(Part):
     """The plant's first solve of a step, whose battery powers the kits are asked for."""
 
-    INPUTS = ("command", "surroundings", "status", "steps")
+    INPUTS = ("command", "day", "status", "steps")
     OUTPUTS = ("proposed",)
 
     def advance(
-        self, tick: int, command: Command, surroundings: Surroundings, status: Status, steps: Any
+        self, tick: int, command: Command, day: list[Surroundings], status: Status, steps: Any
     ) -> Outputs:
         # `steps` is there to make mosaik finish the plant's last step first.
-        conditions = surroundings.conditions[tick % self.clock.per_interval]
+        conditions = self.surroundings(day, tick).conditions[tick % self.clock.per_interval]
         return {"proposed": self.state.plant.propose(command, conditions, status.faults)}, tick + 1
 
 

@@ -15,17 +15,18 @@ _WIRES = (
     ("Inlet", "inputs", "GridEvents Control Feeder"),
     ("GridEvents", "status", "Control Feeder Dispatch"),
     ("GridEvents", "steady_until", "Feeder"),
-    ("Weather", "surroundings", "Feeder Dispatch Scoring"),
+    ("Weather", "day", "Feeder Dispatch"),
     ("Control", "command", "Feeder Dispatch"),
     ("Control", "decisions", "Scoring"),
     ("Dispatch", "proposed", "Bridge"),
     ("Bridge", "kit_step", "Feeder"),
+    ("Feeder", "surroundings", "Scoring"),
     ("Feeder", "steps", "Scoring"),
     ("Feeder", "happenings", "Scoring"),
 )
 # These deliver what was sent before the receiver's step, which is how the loop closes with no look ahead.
 _DELAYED_WIRES = (
-    ("Weather", "sky", "Control"),
+    ("Feeder", "sky", "Control"),
     ("Feeder", "steps", "Control Dispatch Inlet"),
     ("Scoring", "scored", "Inlet"),
 )

@@ -138,10 +138,14 @@ class Environment(Shared):
 
     def at(self, interval: int) -> Surroundings:
         day, within = divmod(interval, self.clock.per_day)
+        return self.day(day)[within]
+
+    def day(self, day: int) -> list[Surroundings]:
+        """By interval, for the 24 hours that begin so many days after the run does."""
         if day not in self._days:
             self._days = {near: made for near, made in self._days.items() if abs(near - day) <= 2}
             self._days[day] = self._make_day(day)
-        return self._days[day][within]
+        return self._days[day]
 
     def _make_day(self, day: int) -> list[Surroundings]:
         clock = self.clock

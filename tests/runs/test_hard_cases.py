@@ -42,11 +42,13 @@ def test_an_overloaded_feeder_sheds_fans_and_then_lights():
 
 
 def test_the_next_solver_steps_in_when_one_answers_wrongly(monkeypatch):
+    honest = qp.Piqp.__call__
+
     def lying(*arguments):
-        x, status = qp.with_piqp(*arguments)
+        x, status = honest(*arguments)
         return x + 1, status
 
-    monkeypatch.setitem(qp.SOLVERS, "piqp", lying)
+    monkeypatch.setattr(qp.Piqp, "__call__", lying)
     result = run({"step.control_s": 3600})
     assert (result["controller.solver_retries"], result["controller.fallbacks"]) == (24, 0)
     assert details(result, "solver_retry").str.contains("piqp: its answer is off").all()

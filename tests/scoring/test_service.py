@@ -179,3 +179,14 @@ def test_reserve_is_what_keeps_small_batteries_firm():
     )
     assert mpc["service.firm_daylight"] < 0.92 and drjcc["service.firm_daylight"] >= 0.95
     assert mpc["energy.unscheduled_import_wh"] > 3 * drjcc["energy.unscheduled_import_wh"]
+
+
+def test_a_tariff_is_averaged_over_intervals_that_are_no_whole_minutes():
+    tariff = [
+        {"from": "00:00", "to": "00:10", "per_kwh": 0.5},
+        {"from": "00:10", "to": "24:00", "per_kwh": 0.2},
+    ]
+    result = run(
+        {"step": {"plant_s": 450, "control_s": 450}, "prices.import_per_kwh": tariff}, controller="rule"
+    )
+    assert result.intervals.import_per_kwh.tolist() == pytest.approx([0.5, 0.3] + [0.2] * 190)

@@ -65,6 +65,16 @@ def test_the_shortcuts_give_the_plain_answer_on_every_solver(seen, solver):
     assert quick.flexible_w[0] == pytest.approx(plain.flexible_w[0], abs=0.1)
 
 
+def test_a_solver_that_has_solved_other_hours_answers_as_a_new_one_does(seen):
+    used = NestedPlanner(seen.village, PRICES, HORIZON, MARGIN, "piqp")
+    for sun, stored_wh in ((0.0, seen.village.empty_wh), (2.0, seen.village.full_wh), (1.0, seen.stored_wh)):
+        schedule = used.schedule(
+            Outlook.of(replace(seen, pv_w=sun * seen.pv_w, stored_wh=stored_wh), HORIZON, 4)
+        )
+    assert not schedule.retries
+    assert schedule.battery_w == pytest.approx(schedule_for(seen, "piqp").battery_w, abs=1e-5)
+
+
 def test_nothing_is_shed_while_the_grid_can_carry_it_however_dear():
     seen = observation({"battery.soc_start": 0.2, "pv.rated_w": 0}, hour=14)
     planner = NestedPlanner(seen.village, replace(PRICES, grid=5.0), HORIZON, MARGIN, "auto", quick=False)
