@@ -1,6 +1,6 @@
 """Real-time pacing and round trips on Mosquitto: `python benchmarks/bench_latency.py [SECONDS] [KITS]`.
 
-Three processes share the machine: the broker, the emulated kits, and the whole co-simulation with one plant
+Four processes share the machine: the broker, the emulated kits, the bridge, and the co-simulation with one plant
 step a second. The window starts two minutes before a control interval ends, so it includes a solve.
 """
 
@@ -25,7 +25,7 @@ SCENARIO = """
 days: 1
 step: {{plant_s: 1}}
 feeder: {{households: {kits}}}
-bench: {{wait_s: 120, window: {{day: 1, at: "00:13", hours: {seconds} s}}, devices: {{{devices}}}}}
+bench: {{wait_s: 60, window: {{day: 1, at: "00:13", hours: {seconds} s}}, devices: {{{devices}}}}}
 """
 
 
@@ -72,18 +72,18 @@ def measure(seconds: int = 300, kits: int = 500) -> list[tuple[str, str]]:
 def _run_window(scenario: Path, url: str, out: Path, seconds: int) -> tuple[dict, float]:
     """The rest of the day would take minutes and show nothing, so the run ends with its window."""
     with connect(prepare(feederlab.load(scenario)), url) as loop:
-        done = threading.Event()
+        done, stop = threading.Event(), threading.Event()
 
         def end_after_window() -> None:
             while not done.wait(0.5):
                 if (loop.tick or 0) > 13 * 60 + seconds:
-                    loop.bridge.interrupt.set()
+                    stop.set()
 
         threading.Thread(target=end_after_window, daemon=True).start()
         try:
-            simulate(loop.setup, claim_folder(out, ""), kits=loop)
+            simulate(loop.setup, claim_folder(out, ""), kits=loop, stop=stop)
         except KeyboardInterrupt:
-            if loop.bridge.pace.steps < seconds:
+            if loop.summary()["steps"] < seconds:
                 raise
         finally:
             done.set()

@@ -28,7 +28,7 @@ def build_kits(
     if len(devices) > MAX_KITS:
         raise bad_input(
             "bench.devices",
-            f"{len(devices)} emulated kits are more than the {MAX_KITS} that one process can connect",
+            f"{len(devices)} emulated kits are more than the {MAX_KITS} that one process can play",
             "List the households that need a kit, or share them among several `feederlab emulate`.",
         )
     bench, kits = scenario.bench, []

@@ -6,7 +6,6 @@ its standard input. It also serves the embedded broker, since a device may be re
 
 import json
 import os
-import signal
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, replace
 from typing import IO, Any, Self
 
+from feederlab.bench import processes
 from hil.errors import Problem, SetupError, bad_setup
 from hil.gateway.device import Device, Hookup
 from hil.gateway.gateway import Gateway
@@ -27,7 +27,6 @@ from hil.mqtt.descriptors import reserve_descriptors
 from hil.protocol import Topics
 
 LINGER_S = 300.0  # how long it keeps trying a device that it cannot reach
-_START = "import sys; sys.path[:] = sys.argv[1:]; from feederlab.bench.guard import serve; serve()"
 
 
 @dataclass(frozen=True)
@@ -84,11 +83,8 @@ class GuardProcess:
                 if "problems" in answer:
                     raise SetupError(*(Problem(*problem) for problem in answer["problems"]))
                 if "port" not in answer:
-                    errors.seek(0)
-                    last = errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-                    raise bad_setup(
-                        "bench.devices", f"the guard did not start ({last})", "Reinstall feederlab."
-                    )
+                    fault = f"the guard did not start ({processes.last_words(errors)})"
+                    raise bad_setup("bench.devices", fault, "Reinstall feederlab.")
             except BaseException:
                 self.__exit__()
                 raise
@@ -109,15 +105,8 @@ class GuardProcess:
         _dismiss(_start(self._orders | {"rescue": True, "listen": listen}, subprocess.DEVNULL))
 
 
-def _start(orders: dict[str, Any], errors: IO[bytes] | int) -> subprocess.Popen[bytes]:
-    process = subprocess.Popen(
-        [sys.executable, "-c", _START, *sys.path],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=errors,
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-    )
+def _start(orders: dict[str, Any], errors: IO[bytes] | int) -> processes.Process:
+    process = processes.start(serve, errors, own_session=True)
     assert process.stdin is not None
     with suppress(BrokenPipeError):  # the pipe, and not the command line, since the orders hold passwords
         process.stdin.write(json.dumps(orders, default=str).encode() + b"\n")
@@ -125,22 +114,18 @@ def _start(orders: dict[str, Any], errors: IO[bytes] | int) -> subprocess.Popen[
     return process
 
 
-def _dismiss(process: subprocess.Popen[bytes]) -> None:
+def _dismiss(process: processes.Process) -> None:
     """One that has not seen its devices safe goes on trying by itself."""
-    for pipe in (process.stdin, process.stdout):
-        with suppress(OSError):
-            pipe.close() if pipe else None
-    with suppress(subprocess.TimeoutExpired):
-        process.wait(timeout=3)
+    assert process.stdout is not None
+    process.stdout.close()
+    processes.dismiss(process, patience_s=3)
 
 
 def serve() -> None:
     """The guard's own process."""
     orders = json.loads(sys.stdin.buffer.readline())
     dismissed = threading.Event()
-    for name in ("SIGTERM", "SIGINT", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: threading.Thread(target=dismissed.set).start())
+    processes.on_signals(dismissed.set)
 
     def await_the_end() -> None:
         while os.read(0, 1):

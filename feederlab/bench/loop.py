@@ -1,120 +1,122 @@
 """The bench as the simulation sees it: proposed flows in, kits' reports out."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from threading import Event
 from typing import Any
 
 import numpy as np
 
+from feederlab.bench.apart import open_apart
 from feederlab.bench.devices import devices_of, outside, speed_of
-from feederlab.bench.emulation import build_kits
-from feederlab.bench.errors import as_input_error
-from feederlab.bench.rig import open_rig
-from feederlab.bench.summary import CapacityFit, summarise
+from feederlab.bench.station import Readings, Station, open_station
+from feederlab.bench.status import Status
+from feederlab.bench.summary import CapacityFit
 from feederlab.cosim.kits import Happening, KitStep, StopRun
 from feederlab.errors import bad_input
-from feederlab.scenario.bench import EMULATED
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import spans_of
-from hil.bridge.bridge import Bridge, Timing
-from hil.emulator.fleet import Fleet
-from hil.errors import Halted
-from hil.mqtt.address import Address
-from hil.protocol import Reading, Setpoint, Topics
+from hil.bridge.pace import LOCKSTEP
+from hil.protocol import Reading
 from plant.signals import Flows, KitReports
 
-MESSAGES_FILE = "messages.jsonl"
+_WATCH_S = 0.02
 
 
 class BenchLoop:
     """Implements `feederlab.cosim.kits.Kits`. Get one from `connect`."""
 
-    def __init__(self, setup: Setup, broker: Address, bridge: Bridge, fleet: Fleet) -> None:
-        self.setup, self.broker, self.bridge = setup, broker, bridge
+    def __init__(self, setup: Setup, broker: str, station: Station) -> None:
+        self.setup, self.broker, self.station = setup, broker, station
         self.tick: int | None = None  # the step under way
-        self._fleet = fleet
         self._window = _window(setup)
-        self._index = {name: index for index, name in enumerate(setup.village.households)}
+        index = {name: number for number, name in enumerate(setup.village.households)}
+        self._index = {name: index[name] for name in devices_of(setup.scenario.bench, setup.village)}
         self._capacity = CapacityFit(setup.village, setup.clock.plant_s / 3600)
+        self._drained_wh = np.zeros(len(setup.village))  # before the window
         self._recent: list[Happening] = []  # what the scorer may not have written yet
+        # The last that were heard, which stand if the station's process dies.
+        self._summary, self._status = station.summary(), station.status()
 
     @contextmanager
-    def session(self, folder: Path, stop: Event) -> Iterator[None]:
-        self.bridge.interrupt = stop
-        with (folder / MESSAGES_FILE).open("w", encoding="utf-8") as file, self.bridge.recording(file):
+    def session(self, folder: Path, stop: threading.Event) -> Iterator[None]:
+        over = threading.Event()
+
+        def pass_on_stop() -> None:
+            while not over.wait(_WATCH_S):
+                if stop.is_set():
+                    with suppress(StopRun):
+                        self.station.interrupt()
+                    return
+
+        self.station.record(folder.absolute())
+        threading.Thread(target=pass_on_stop, name="stop", daemon=True).start()
+        try:
             yield
-        if self.bridge.danger:  # the last step is done, but the run must not pass for a good one
-            raise StopRun(self.bridge.danger)
+        finally:
+            over.set()
+            danger = self.station.finish()
+        if danger:  # the last step is done, but the run must not pass for a good one
+            raise StopRun(danger)
 
     def exchange(self, tick: int, proposed: Flows) -> KitStep:
-        self.tick = tick
+        self.tick, village, dt_s = tick, self.setup.village, self.setup.clock.plant_s
         if tick < self._window.start:
-            self._keep_emulated_kits_abreast(proposed)
+            self._drained_wh += village.drain_w(proposed.battery_w) * (dt_s / 3600)
             return KitStep(None)
         if tick > self._window.stop:
             return KitStep(None)
         if tick == self._window.stop:
-            self.bridge.release()
-            return KitStep(self._reports({}), self._collect(tick))  # which lifts the kits' limits
-
-        dt_s, load_w = self.setup.clock.plant_s, proposed.critical_w + proposed.flexible_w
+            self.station.release()
+            # Empty reports lift the kits' limits.
+            return KitStep(self._reports({}), self._keep(tick, self.station.happenings(tick)))
+        if tick == self._window.start:  # emulated kits join with the charge that their households have by now
+            self.station.drain(
+                dict(zip(village.households, village.soc(self._drained_wh).tolist(), strict=True))
+            )
+        load_w = proposed.critical_w + proposed.flexible_w
         rows = np.array([proposed.battery_w, proposed.pv_w, load_w, proposed.household_v]).T.tolist()
-        setpoints = {
-            peer.household: Setpoint(*rows[self._index[peer.household]]) for peer in self.bridge.peers
-        }
-        away = {kit.household for kit in self._fleet.kits if any(f.mutes(tick * dt_s) for f in kit.faults)}
-        self._fleet.check()
-        try:
-            reports = self._reports(self.bridge.exchange(tick, dt_s, setpoints, away))
-        except Halted as error:
-            raise StopRun(str(error)) from None
+        readings, happenings = self.station.exchange(
+            tick, dt_s, {name: rows[i] for name, i in self._index.items()}
+        )
+        reports = self._reports(readings)
         self._capacity.add(reports)
-        return KitStep(reports, self._collect(tick, *self._faults_beginning(tick)))
+        return KitStep(reports, self._keep(tick, happenings))
 
     def happenings_since(self, tick: int) -> list[Happening]:
-        self._collect(self.tick or 0)
+        with suppress(StopRun):
+            self._keep(self.tick or 0, self.station.happenings(self.tick or 0))
         return [happening for happening in self._recent if happening.tick >= tick]
 
     def summary(self) -> dict[str, Any]:
-        bridge, setup = self.bridge, self.setup
-        return summarise(setup.scenario.bench.name, bridge.pace, bridge.peers, setup.village, self._capacity)
+        with suppress(StopRun):
+            self._summary = self.station.summary()
+        kits = [kit | self._capacity.figures(self._index[kit["household"]]) for kit in self._summary["kits"]]
+        return self._summary | {"kits": kits}
 
-    def _collect(self, tick: int, *own: Happening) -> tuple[Happening, ...]:
-        new = (*own, *(Happening(tick, *event) for event in self.bridge.take_events()))
+    def status(self) -> Status:
+        with suppress(StopRun):
+            self._status = self.station.status()
+        return self._status
+
+    def _keep(self, tick: int, new: list[Happening]) -> tuple[Happening, ...]:
         if not tick % self.setup.clock.per_interval:
             self._recent = [old for old in self._recent if old.tick >= tick - self.setup.clock.per_interval]
         self._recent += new
-        return new
+        return tuple(new)
 
-    def _reports(self, readings: dict[str, Reading | None]) -> KitReports:
-        table = np.full((len(self._index), len(Reading._fields)), math.nan)
-        stale = np.zeros(len(self._index), dtype=bool)
+    def _reports(self, readings: Readings) -> KitReports:
+        table = np.full((len(self.setup.village), len(Reading._fields)), math.nan)
+        stale = np.zeros(len(table), dtype=bool)
         for name, reading in readings.items():
             if reading is None:
                 stale[self._index[name]] = True
             else:
                 table[self._index[name]] = reading
         return KitReports(**dict(zip(Reading._fields, table.T, strict=True)), stale=stale)
-
-    def _keep_emulated_kits_abreast(self, proposed: Flows) -> None:
-        """Before the window, so that they join with the charge that their households have by then."""
-        village = self.setup.village
-        fall = village.soc(village.drain_w(proposed.battery_w) * self.setup.clock.plant_s / 3600)
-        for kit in self._fleet.kits:
-            kit.storage.soc -= float(fall[self._index[kit.household]])
-
-    def _faults_beginning(self, tick: int) -> Iterator[Happening]:
-        dt_s = self.setup.clock.plant_s
-        for kit in self._fleet.kits:
-            for fault in kit.faults:
-                carried_in = tick == self._window.start and fault.active(tick * dt_s)
-                if fault.start_s == tick * dt_s or carried_in:
-                    yield Happening(tick, "kit_fault", kit.household, str(fault))
 
 
 @contextmanager
@@ -125,31 +127,22 @@ def connect(
     say: Callable[[str], None] = lambda text: None,
 ) -> Iterator[BenchLoop]:
     """Start what the bench needs and wait for its kits, before anything is written. Raises `InputError`."""
-    bench, village = setup.scenario.bench, setup.village
-    timing = Timing(speed_of(bench), bench.period_s, bench.command_ttl_s, bench.wait_s)
-    devices = devices_of(bench, village)
-    emulated = {name: device for name, device in devices.items() if device.profile == EMULATED}
-    kits = build_kits(setup.scenario, village, setup.soc_start, setup.clock, emulated)
+    bench = setup.scenario.bench
     _window(setup)
-    with as_input_error(), ExitStack() as stack:
-        rig = stack.enter_context(open_rig(bench, village, devices, broker, listen))
-        notes = [*setup.notes, *rig.notes]
-        for number, fault in enumerate(bench.faults):
-            if missed := [name for name in fault.households or outside(bench) if name not in emulated]:
-                notes.append(
-                    f"bench.faults.{number} reaches {missed[0]} only if `feederlab emulate` plays it"
-                )
-        # The kits outlive the bridge, so that they hear its last word; it listens first, to hear their first.
-        fleet, fleet_stack = Fleet(rig.broker, kits), stack.enter_context(ExitStack())
-        bridge = stack.enter_context(Bridge(rig.broker, Topics(bench.name), rig.peers, timing, rig.overheard))
-        if rig.guard:
-            rig.guard.on_death = partial(bridge.emergency, "")
-        fleet_stack.enter_context(fleet)
-        if names := outside(bench):
-            listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
-            say(f"waiting up to {rig.wait_s:g} s for {listed} on {rig.broker}")
-        bridge.preflight(rig.wait_s)
-        yield BenchLoop(replace(setup, notes=tuple(notes)), rig.broker, bridge, fleet)
+    names = outside(bench)
+    # Emulated kits in lockstep wait for the controller, however long it takes, so they need no process.
+    opened = open_station if speed_of(bench) == LOCKSTEP and not names else open_apart
+    with opened(setup.scenario, setup.clock, broker, listen) as station:
+        try:
+            address, wait_s, notes = station.introduction()
+            if names:
+                listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
+                say(f"waiting up to {wait_s:g} s for {listed} on {address}")
+            station.preflight()
+            loop = BenchLoop(replace(setup, notes=(*setup.notes, *notes)), address, station)
+        except StopRun as error:
+            raise bad_input("bench", str(error), "Start the bench again.") from None
+        yield loop
 
 
 def _window(setup: Setup) -> range:

@@ -31,13 +31,13 @@ class CapacityFit:
         self._swing[known] += (np.sign(drained_wh) * fall)[known]
         self._soc = reports.soc
 
-    def capacity_wh(self, index: int) -> float | None:
-        if self._swing[index] < _LEAST_SWING or self._products[index] <= 0:
-            return None
-        return round(float(self._squares[index] / self._products[index]), 2)
+    def figures(self, index: int) -> dict[str, float | None]:
+        known = self._swing[index] >= _LEAST_SWING and self._products[index] > 0
+        apparent_wh = round(float(self._squares[index] / self._products[index]), 2) if known else None
+        return {"capacity_wh": float(self._village.battery_wh[index]), "apparent_capacity_wh": apparent_wh}
 
 
-def summarise(name: str, pace: Pace, peers: list[Peer], village: Village, fit: CapacityFit) -> dict[str, Any]:
+def summarise(name: str, pace: Pace, peers: list[Peer]) -> dict[str, Any]:
     paced = pace.steps > 0 and not pace.lockstep
     round_trips_ms = 1e3 * np.concatenate([np.array(peer.tally.round_trips_s, float) for peer in peers])
     return {
@@ -52,7 +52,7 @@ def summarise(name: str, pace: Pace, peers: list[Peer], village: Village, fit: C
             count: sum(getattr(peer.tally, count) for peer in peers)
             for count in ("commands", "lost", "rejected", "stale_steps")
         },
-        "kits": [_kit(peer, village, fit) for peer in peers],
+        "kits": [_kit(peer) for peer in peers],
     }
 
 
@@ -100,8 +100,8 @@ def _some(items: list[str]) -> str:
     return ", ".join(items[:5]) + f" and {len(items) - 5} more" * (len(items) > 5)
 
 
-def _kit(peer: Peer, village: Village, fit: CapacityFit) -> dict[str, Any]:
-    tally, index = peer.tally, village.households.index(peer.household)
+def _kit(peer: Peer) -> dict[str, Any]:
+    tally = peer.tally
     errors_w = np.array(tally.errors_w, float)
     return {
         "household": peer.household,
@@ -115,13 +115,13 @@ def _kit(peer: Peer, village: Village, fit: CapacityFit) -> dict[str, Any]:
         "rejected": tally.rejected,
         "stale_steps": tally.stale_steps,
         "left_on": peer.left_on,
-        "capacity_wh": float(village.battery_wh[index]),
-        "apparent_capacity_wh": fit.capacity_wh(index),
     }
 
 
 def _round_trips(times_ms: Floats) -> dict[str, float | None]:
-    return {
-        f"round_trip_ms_{name}": round(float(np.percentile(times_ms, percent)), 3) if times_ms.size else None
-        for name, percent in (("median", 50), ("p99", 99))
-    }
+    """Without np.percentile, which for hundreds of kits would make a step late."""
+    median = p99 = None
+    if count := times_ms.size:
+        ranks = (0.5 * (count - 1), 0.99 * (count - 1))
+        median, p99 = np.interp(ranks, np.arange(count), np.sort(times_ms)).round(3).tolist()
+    return {"round_trip_ms_median": median, "round_trip_ms_p99": p99}

@@ -10,8 +10,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from feederlab.bench.status import KitStatus
 from feederlab.cli.common import printable
-from hil.bridge.peer import Peer
 
 if TYPE_CHECKING:
     from feederlab.bench.loop import BenchLoop
@@ -31,36 +31,29 @@ def live_view(loop: "BenchLoop", console: Console) -> Iterator[None]:
 
 
 def render(loop: "BenchLoop", height: int) -> Group:
-    """Reads without the bridge's lock, so that a slow terminal cannot hold up a command."""
-    clock, pace, peers = loop.setup.clock, loop.bridge.pace, loop.bridge.peers
+    clock, (speed, late_steps, _, kits) = loop.setup.clock, loop.status()
     if loop.tick is None:
         heading = "preparing the controller"
     else:
-        timing = "lockstep" if pace.lockstep else f"speed {pace.speed:g}, {pace.late_steps} steps late"
+        timing = "lockstep" if speed == "max" else f"speed {speed:g}, {late_steps} steps late"
         heading = f"{clock.time(loop.tick):%Y-%m-%d %H:%M:%S}  {timing}"
     table = Table("kit", "link", box=None)
     for name in _COLUMNS:
         table.add_column(name, justify="right")
     room = max(height - 5, 1)
-    if len(peers) > room:  # those in trouble come first
-        peers = sorted(peers, key=lambda peer: peer.mode == "run")
-        table.caption = f"and {len(peers) - room} more"
-    for peer in peers[:room]:
-        table.add_row(*_row(peer))
+    if len(kits) > room:  # those in trouble come first
+        kits = sorted(kits, key=lambda kit: kit.link in ("run", "read-only"))
+        table.caption = f"and {len(kits) - room} more"
+    for kit in kits[:room]:
+        table.add_row(*_row(kit))
     return Group(Text(f"{heading}  {loop.broker}", style="bold"), table)
 
 
-def _row(peer: Peer) -> Iterator[Text]:
-    order, latest, tally = peer.order, peer.latest, peer.tally
-    yield Text(printable(peer.household), no_wrap=True)
-    mode = "read-only" if peer.behind and not peer.behind.armed and not peer.stale else peer.mode
-    yield Text(mode, style=_STYLES.get(mode, "dim"))
-    yield _figure(order.setpoint.battery_w if order else math.nan, 2)
-    yield _figure(latest.battery_w if latest else math.nan, 2)
-    yield _figure(100 * latest.soc if latest else math.nan, 1)
-    yield _figure(1e3 * tally.round_trips_s[-1] if tally.round_trips_s else math.nan, 1)
-    yield _figure(max(tally.lost - (peer.answer is None), 0), 0)  # not the command that is still under way
-    yield _figure(tally.rejected, 0)
+def _row(kit: KitStatus) -> Iterator[Text]:
+    yield Text(printable(kit.household), no_wrap=True)
+    yield Text(kit.link, style=_STYLES.get(kit.link, "dim"))
+    figures = (kit.asked_w, kit.measured_w, 100 * kit.soc, kit.round_trip_ms, kit.lost, kit.rejected)
+    yield from map(_figure, figures, (2, 2, 1, 1, 0, 0))
 
 
 def _figure(value: float, digits: int) -> Text:

@@ -1,11 +1,13 @@
 """What passes between the operator and the run. The run only reads and replaces references, so it never waits."""
 
 from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 from threading import Lock
 from typing import Any, NamedTuple
 
 from feederlab.bench.loop import BenchLoop
+from feederlab.cosim.kits import StopRun
 from feederlab.cosim.outside import AS_MODELLED, Inputs
 from plant.means import Steps
 from plant.signals import Measurement
@@ -69,7 +71,8 @@ class Desk:
         names = self.loop.setup.village.households
         with self._among_browsers:
             if action == "stop":
-                self.loop.bridge.emergency("", "stopped from the live page")
+                with suppress(StopRun):  # the bench is over already
+                    self.loop.station.emergency("stopped from the live page")
             elif action in ("cut", "restore"):
                 # Never True: that would void the scenario's own outages, and the drill could not be replayed.
                 self.inputs = replace(self.inputs, grid_up=False if action == "cut" else None)

@@ -1,4 +1,4 @@
-"""The bench's present state as plain data for the page. It takes no lock, so it cannot hold up a kit."""
+"""The bench's present state as plain data for the page."""
 
 import math
 from collections import defaultdict
@@ -8,28 +8,27 @@ from typing import Any
 
 import numpy as np
 
+from feederlab.bench.status import KitStatus
 from feederlab.errors import InputError
 from feederlab.live.desk import Desk
 from feederlab.results.headlines import headlines
 from feederlab.results.result import read_summary
 from feederlab.scoring.service import light
-from hil.bridge.peer import Peer
 from plant.means import Means
 from plant.signals import Measurement
 from plant.village import Village
 
-TRACKED_STEPS = 60
 _SERVICE = ("Lights on", "Energy served", "Supply firm", "Not served", "Bill", "Lights out", "Also")
 
 
 def layout(desk: Desk) -> dict[str, Any]:
     """What does not change during a run."""
     setup = desk.loop.setup
-    village, pace = setup.village, desk.loop.bridge.pace
+    village = setup.village
     return {
         "name": setup.scenario.name,
         "controller": setup.controller.label,
-        "speed": "max" if pace.lockstep else pace.speed,
+        "speed": desk.loop.status().speed,
         "households": village.households,
         "has_battery": (village.battery_wh > 0).tolist(),
         "has_grid": bool(village.grid_w),
@@ -65,16 +64,16 @@ def _diagram(village: Village) -> list[dict[str, Any]]:
 
 def state(desk: Desk, folder: Path) -> dict[str, Any]:
     setup, latest, points = desk.loop.setup, desk.latest, desk.points.copy()
-    clock, inputs = setup.clock, desk.inputs
+    clock, inputs, status = setup.clock, desk.inputs, desk.loop.status()
     now: dict[str, Any] = {
         "cut": inputs.grid_up is False,
         "failed": sorted(inputs.failed_batteries),
-        "kits": [_kit(peer) for peer in desk.loop.bridge.peers],
-        "late_steps": desk.loop.bridge.pace.late_steps,
+        "kits": [_kit(kit) for kit in status.kits],
+        "late_steps": status.late_steps,
         "points": [point._asdict() for point in points],
         "ends": [f"{clock.time(points[end].tick):%H:%M}" for end in (0, -1)] if points else [],
         "service": [],
-        "over": desk.loop.bridge.danger,
+        "over": status.danger,
     }
     with suppress(InputError):  # before the first summary
         summary = read_summary(folder)
@@ -113,15 +112,9 @@ def _plant(step: Measurement, village: Village) -> dict[str, Any]:
     }
 
 
-def _kit(peer: Peer) -> dict[str, Any]:
-    order, latest, tally = peer.order, peer.latest, peer.tally
-    errors_w, trips_s = tally.errors_w[-TRACKED_STEPS:], tally.round_trips_s[-1:]
-    figures = {
-        "asked_w": order.setpoint.battery_w if order else math.nan,
-        "measured_w": latest.battery_w if latest else math.nan,
-        "rms_w": math.hypot(*errors_w) / math.sqrt(len(errors_w)) if errors_w else math.nan,
-        "round_trip_ms": 1e3 * trips_s[0] if trips_s else math.nan,
+def _kit(kit: KitStatus) -> dict[str, Any]:
+    """JSON has no NaN."""
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in kit._asdict().items()
     }
-    known = {name: value if math.isfinite(value) else None for name, value in figures.items()}
-    link = "read-only" if peer.behind and not peer.behind.armed and not peer.stale else peer.mode
-    return {"household": peer.household, "link": link, **known}

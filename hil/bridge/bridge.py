@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -47,10 +47,12 @@ class Bridge:
         peers: Mapping[Peer, Address],
         timing: Timing,
         overheard: Mapping[tuple[Address, str], str] | None = None,
+        caller_runs: Callable[[], bool] = lambda: True,
     ) -> None:
         """`peers` gives the broker of each; the stop topic is on `broker`.
 
         `overheard` are the topics of devices behind gateways, each with its direction, for the record alone.
+        Commands are repeated only while `caller_runs`.
         """
         self.peers = list(peers)
         self.pace = Pace(timing.speed)
@@ -60,7 +62,7 @@ class Bridge:
         self._lock = threading.Condition()
         self._halt: str | None = None
         self.danger: str | None = None  # an emergency, or a device that was left on
-        self._overheard = overheard or {}
+        self._overheard, self._caller_runs = overheard or {}, caller_runs
         self._released = False
         self._failure: Exception | None = None
         self._unanswered: set[Peer] = set()
@@ -302,7 +304,7 @@ class Bridge:
             )
         if now_s >= self._repeat_s:
             self._schedule_repeat(now_s)
-            for peer in self.peers:
+            for peer in self.peers if self._caller_runs() else ():
                 peer.command(time.monotonic())
 
     def _receive(self, address: Address, message: Message) -> None:

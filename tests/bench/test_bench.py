@@ -168,7 +168,7 @@ def test_many_kits_with_as_few_open_files_as_macos_gives(monkeypatch):
     resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
     try:
         with connect(setup) as loop:
-            assert len(loop.bridge.peers) == 150
+            assert len(loop.status().kits) == 150
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
     monkeypatch.setattr(resource, "getrlimit", lambda _: (256, 256))  # a hard limit cannot be undone
@@ -182,7 +182,7 @@ def test_the_live_view_shows_ids_as_text():
     scenario = day({"feeder.households": [{"id": name} for name in names], "bench.emulator.ideal": True})
     console = Console(file=io.StringIO(), width=100)
     with connect(prepare(scenario)) as loop:
-        loop.bridge.exchange(0, 60, dict.fromkeys(names, Setpoint(7.25)))
+        loop.station.exchange(0, 60, dict.fromkeys(names, Setpoint(7.25)))
         console.print(render(loop, height=24))
     rows = [line.split()[:5] for line in console.file.getvalue().splitlines()[2:]]
     assert rows == [[name, "run", "7.25", "7.25", "59.8"] for name in ("[red]a/b", "[2J#", "<script>")]
@@ -202,7 +202,7 @@ def test_the_live_view_shows_ids_as_text():
         ({"bench.faults": [{"kind": "fade"}]}, "add capacity"),
         ({"bench.faults": [{"kind": "silence", "households": "h9"}]}, "no household 'h9'"),
         ({"bench.window": {"day": 3}}, "outside the run"),
-        ({"feeder.households": 401}, "several `feederlab emulate`"),
+        ({"feeder.households": 1001}, "several `feederlab emulate`"),
         ({}, "cannot be reached"),
     ],
 )

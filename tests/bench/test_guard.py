@@ -5,8 +5,8 @@ import signal
 import subprocess
 import threading
 from contextlib import ExitStack
-from pathlib import Path
 
+import psutil
 import pytest
 from benches import START_S, Spy, free_port, listening, night, started, until
 from mocks.modbus import Converter, Riden
@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 
 import feederlab
 from feederlab.bench.loop import connect
+from feederlab.bench.station import open_station
 from feederlab.bench.summary import bench_headlines
 from feederlab.cli import app
 from feederlab.cosim.kits import StopRun
@@ -31,16 +32,7 @@ def riden(device):
     return f"h2: {{profile: riden-rd6006, armed: true, address: {device.address}}}"
 
 
-def guard_of(bench):
-    children = "".join(
-        path.read_text() for path in Path(f"/proc/{bench.pid}/task").glob("*/children")
-    ).split()
-    if not children:
-        pytest.skip("this system does not list a process's children")
-    return int(children[0])
-
-
-@pytest.mark.parametrize("how", ["SIGKILL", "SIGHUP", "guard"])
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGHUP", "guard", "bridge"])
 def test_devices_with_no_timer_are_made_safe_also_through_the_embedded_broker(how, tmp_path):
     port = free_port()
     with Riden() as usb, ExitStack() as stack:
@@ -49,8 +41,9 @@ def test_devices_with_no_timer_are_made_safe_also_through_the_embedded_broker(ho
         until(lambda: listening(port), START_S)
         node = stack.enter_context(EsphomeSupply(Address("127.0.0.1", port)))
         until(lambda: min(node.power_w, usb.power_w) > 0.2, START_S)
-        if how == "guard":
-            os.kill(guard_of(bench), signal.SIGKILL)
+        if how in ("guard", "bridge"):
+            bridge, guard = psutil.Process(bench.pid).children(recursive=True)
+            (guard if how == "guard" else bridge).kill()
         else:
             os.killpg(bench.pid, getattr(signal, how))  # as a terminal does, to its whole group
         until(lambda: node.power_w == usb.power_w == 0, START_S)
@@ -58,7 +51,7 @@ def test_devices_with_no_timer_are_made_safe_also_through_the_embedded_broker(ho
         until(lambda: not listening(port))  # the guard ends once it has seen them safe
     if how != "SIGKILL":
         result = feederlab.Result(tmp_path / "out")
-        assert ("guard's process has ended" if how == "guard" else "interrupted") in result["cut_short"]
+        assert ("interrupted" if how == "SIGHUP" else f"{how}'s process has ended") in result["cut_short"]
         assert '"out","topic":"psu/switch/output/command"' in (result.folder / "messages.jsonl").read_text()
 
 
@@ -128,15 +121,15 @@ def test_a_run_that_cannot_see_its_device_safe_does_not_pass(mosquitto, tmp_path
                 super().on_message(message)
 
     monkeypatch.setattr("hil.bridge.bridge.CONFIRM_S", 0.3)
+    monkeypatch.setattr("feederlab.bench.loop.open_apart", open_station)  # which that does not reach
     changes = {"bench.speed": 900, "bench.allow_speedup": True}
     scenario = feederlab.load(night(tmp_path, SUPPLY)[1], changes)
     with (
         Welded(mosquitto.address, sink_v=47.9) as node,
         connect(prepare(scenario), str(mosquitto.address)) as loop,
     ):
-        until(
-            lambda: loop.bridge.exchange(0, 90, {"h1": Setpoint(2)}) and node.on and loop.bridge.peers[0].live
-        )
+        bridge = loop.station.bridge
+        until(lambda: bridge.exchange(0, 90, {"h1": Setpoint(2)}) and node.on and bridge.peers[0].live)
         with (
             pytest.raises(StopRun, match="h1 may still be on"),
             loop.session(tmp_path, threading.Event()),

@@ -28,6 +28,17 @@ from support import ROOT, cli
 import feederlab
 from hil.mqtt.address import Address
 
+GREEDY = """
+import itertools, pathlib, feederlab
+
+class Greedy:
+    def plan(self, seen):
+        if seen.time.minute:
+            pathlib.Path("holding").touch()
+            sum(itertools.repeat(0))  # one endless call, in which no other thread runs
+        return feederlab.Plan(2.0)
+"""
+
 
 def test_kits_let_go_when_the_bench_is_killed(mosquitto, tmp_path):
     url = mosquitto.address
@@ -39,10 +50,10 @@ def test_kits_let_go_when_the_bench_is_killed(mosquitto, tmp_path):
         Spy(url) as spy,
         Firmware(url, tmp_path, "h1") as board,
         started("emulate", "--broker", url, "--device", "h2") as emulator,
-        started(*night(tmp_path, "h1: {}, h2: {}"), "--broker", url) as bench,
+        started(*night(tmp_path, "h1: {}, h2: {}"), "--broker", url, start_new_session=True) as bench,
     ):
         until(lambda: min(latest("h1")["battery_w"], latest("h2")["battery_w"]) > 0.2, START_S)
-        bench.kill()
+        os.killpg(bench.pid, signal.SIGKILL)
         until(lambda: board.power_w == 0)
         until(
             lambda: (
@@ -53,6 +64,30 @@ def test_kits_let_go_when_the_bench_is_killed(mosquitto, tmp_path):
         emulator.terminate()
         assert emulator.wait(START_S) == 0
         until(lambda: spy.payloads("feederlab/lab/h2/status")[-1] == b"offline")
+
+
+def test_commands_outlast_a_controller_that_holds_the_interpreter_but_not_its_process(mosquitto, tmp_path):
+    (tmp_path / "greedy.py").write_text(GREEDY)
+    command = *night(tmp_path, "h1: {}"), "--broker", mosquitto.address, "--controller", "greedy.py:Greedy"
+    command += (
+        "--set",
+        "step={plant_s: 60, control_s: 60}",
+        "--set",
+        "bench.allow_speedup=true",
+        "--speed",
+        60,
+    )
+    with PlainKit(mosquitto.address, dead_man=True) as kit, started(*command, cwd=tmp_path) as bench:
+        until((tmp_path / "holding").exists, START_S)
+        heard = len(kit.heard)
+        until(lambda: len(kit.heard) > heard + 5)
+        assert kit.power_w > 0.2
+        bench.send_signal(signal.SIGSTOP)
+        until(lambda: kit.power_w == 0)
+        bench.send_signal(signal.SIGCONT)
+        until(lambda: kit.power_w > 0.2)
+        bench.kill()
+        until(lambda: kit.json(kit.topic + "cmd")[-1]["battery_w"] == 0)
 
 
 @pytest.mark.parametrize("how", ["SIGTERM", "stop"])

@@ -1,0 +1,129 @@
+"""All of a bench that keeps to the wall clock: its broker, its bridge and its emulated kits.
+
+Only plain data go in and out, so that it can have a process of its own.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from feederlab.bench.devices import devices_of, outside, speed_of
+from feederlab.bench.emulation import build_kits
+from feederlab.bench.errors import as_input_error
+from feederlab.bench.rig import Rig, open_rig
+from feederlab.bench.status import KitStatus, Status
+from feederlab.bench.summary import summarise
+from feederlab.cosim.kits import Happening, StopRun
+from feederlab.scenario.bench import EMULATED
+from feederlab.scenario.load import Scenario
+from feederlab.setup.clock import Clock
+from feederlab.setup.equipment import build_equipment
+from hil.bridge.bridge import Bridge, Timing
+from hil.emulator.fleet import Fleet
+from hil.errors import Halted
+from hil.protocol import Setpoint, Topics
+
+MESSAGES_FILE = "messages.jsonl"
+
+Readings = dict[str, tuple[float, ...] | None]  # the fields of a `Reading`; None for a kit out of the loop
+
+
+class Station:
+    def __init__(self, name: str, rig: Rig, bridge: Bridge, fleet: Fleet, recording: ExitStack) -> None:
+        self.bridge, self._name, self._rig, self._fleet, self._recording = bridge, name, rig, fleet, recording
+
+    def introduction(self) -> tuple[str, float, list[str]]:
+        """The broker, how long the kits will be waited for, and notes for the user."""
+        return str(self._rig.broker), self._rig.wait_s, self._rig.notes
+
+    def preflight(self) -> None:
+        with as_input_error():
+            self.bridge.preflight(self._rig.wait_s)
+
+    def record(self, folder: Path) -> None:
+        file = self._recording.enter_context((folder / MESSAGES_FILE).open("w", encoding="utf-8"))
+        self._recording.enter_context(self.bridge.recording(file))
+
+    def finish(self) -> str | None:
+        """Sends zero power and closes the record. Returns what keeps the run from passing for a good one."""
+        self._recording.close()
+        return self.bridge.danger
+
+    def drain(self, soc: Mapping[str, float]) -> None:
+        """Takes from the emulated kits what their households spent without them."""
+        for kit in self._fleet.kits:
+            kit.storage.soc -= soc[kit.household]
+
+    def exchange(
+        self, tick: int, dt_s: float, setpoints: Mapping[str, Sequence[float]]
+    ) -> tuple[Readings, list[Happening]]:
+        """`setpoints` hold the fields of a `Setpoint`. Raises `StopRun`."""
+        faults = [(kit.household, fault) for kit in self._fleet.kits for fault in kit.faults]
+        away = {name for name, fault in faults if fault.mutes(tick * dt_s)}
+        beginning = [
+            Happening(tick, "kit_fault", name, str(fault))
+            for name, fault in faults
+            if fault.start_s == tick * dt_s or (not self.bridge.pace.steps and fault.active(tick * dt_s))
+        ]
+        self._fleet.check()
+        orders = {name: Setpoint(*values) for name, values in setpoints.items()}
+        try:
+            readings = self.bridge.exchange(tick, dt_s, orders, away)
+        except Halted as error:
+            raise StopRun(str(error)) from None
+        plain = {name: reading and tuple(reading) for name, reading in readings.items()}
+        return plain, beginning + self.happenings(tick)
+
+    def happenings(self, tick: int) -> list[Happening]:
+        """Those that have not been handed over yet."""
+        return [Happening(tick, *event) for event in self.bridge.take_events()]
+
+    def release(self) -> None:
+        self.bridge.release()
+
+    def interrupt(self) -> None:
+        self.bridge.interrupt.set()
+
+    def emergency(self, why: str) -> None:
+        self.bridge.emergency("", why)
+
+    def summary(self) -> dict[str, Any]:
+        return summarise(self._name, self.bridge.pace, self.bridge.peers)
+
+    def status(self) -> Status:
+        """Read without the bridge's lock, so that no display can hold up a command."""
+        pace, kits = self.bridge.pace, [KitStatus.of(peer) for peer in self.bridge.peers]
+        return Status("max" if pace.lockstep else pace.speed, pace.late_steps, self.bridge.danger, kits)
+
+
+@contextmanager
+def open_station(
+    scenario: Scenario,
+    clock: Clock,
+    broker: str | None,
+    listen: str | None,
+    caller_runs: Callable[[], bool] = lambda: True,
+) -> Iterator[Station]:
+    """The scenario's feeder files must have been read. Raises `InputError`."""
+    bench, equipment = scenario.bench, build_equipment(scenario)
+    timing = Timing(speed_of(bench), bench.period_s, bench.command_ttl_s, bench.wait_s)
+    devices = devices_of(bench, equipment.village)
+    emulated = {name: device for name, device in devices.items() if device.profile == EMULATED}
+    kits = build_kits(scenario, equipment.village, equipment.soc_start, clock, emulated)
+    with as_input_error(), ExitStack() as stack:
+        rig = stack.enter_context(open_rig(bench, equipment.village, devices, broker, listen))
+        for number, fault in enumerate(bench.faults):
+            if missed := [name for name in fault.households or outside(bench) if name not in emulated]:
+                rig.notes.append(
+                    f"bench.faults.{number} reaches {missed[0]} only if `feederlab emulate` plays it"
+                )
+        # The kits outlive the bridge, so that they hear its last word; it listens first, to hear their first.
+        fleet, fleet_stack = Fleet(rig.broker, kits), stack.enter_context(ExitStack())
+        bridge = Bridge(rig.broker, Topics(bench.name), rig.peers, timing, rig.overheard, caller_runs)
+        stack.enter_context(bridge)
+        if rig.guard:
+            rig.guard.on_death = partial(bridge.emergency, "")
+        fleet_stack.enter_context(fleet)
+        yield Station(bench.name, rig, bridge, fleet, stack.enter_context(ExitStack()))
