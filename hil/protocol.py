@@ -22,6 +22,9 @@ NOISE_W = 0.5  # what a sensor may read while nothing flows
 _EVENT_KIND = re.compile(r"(kit|instrument|message|timer)_[a-z_]{1,30}")
 _SOC_SLACK = 0.05  # a gauge may overshoot its ends a little; more than this is a percentage or a fault
 
+# json.dumps would build an encoder for each message.
+compact_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
+
 
 class Message(NamedTuple):
     topic: str
@@ -162,7 +165,7 @@ def encode_command(
     }
     if flag:
         fields[flag] = True
-    return json.dumps(fields, separators=(",", ":"), allow_nan=False).encode()
+    return compact_json(fields).encode()
 
 
 def decode_telemetry(payload: bytes) -> Telemetry:

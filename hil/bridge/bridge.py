@@ -67,6 +67,7 @@ class Bridge:
         self._failure: Exception | None = None
         self._unanswered: set[Peer] = set()
         self._away: Collection[str] = ()
+        self._gathered: dict[Link, list[Message]] = {}
         self._repeat_s = self._give_up_s = math.inf
         self._closing = threading.Event()
         self._ticker = threading.Thread(target=self._keep_ticking, name="bridge", daemon=True)
@@ -153,8 +154,9 @@ class Bridge:
         with self._lock:
             self._raise_if_over()
             began_s = time.monotonic()
-            for peer in self.peers:
-                peer.open_step(Order(step, dt_s, setpoints[peer.household]), time.monotonic())
+            with self._in_one_write():
+                for peer in self.peers:
+                    peer.open_step(Order(step, dt_s, setpoints[peer.household]), time.monotonic())
             self._unanswered = {peer for peer in self.peers if peer.answer is None}
             self.pace.begin(dt_s, began_s, time.monotonic())
             self._schedule_repeat(began_s)
@@ -304,8 +306,9 @@ class Bridge:
             )
         if now_s >= self._repeat_s:
             self._schedule_repeat(now_s)
-            for peer in self.peers if self._caller_runs() else ():
-                peer.command(time.monotonic())
+            with self._in_one_write():
+                for peer in self.peers if self._caller_runs() else ():
+                    peer.command(time.monotonic())
 
     def _receive(self, address: Address, message: Message) -> None:
         now_s = time.monotonic()
@@ -343,8 +346,21 @@ class Bridge:
                 self._log("", "broker_reconnected" if up else "broker_lost", str(address))
             self._lock.notify_all()
 
+    @contextmanager
+    def _in_one_write(self) -> Iterator[None]:
+        self._gathered = {link: [] for link in self._links.values()}
+        try:
+            yield
+        finally:
+            gathered, self._gathered = self._gathered, {}
+            for link, commands in gathered.items():
+                link.publish_together(commands)
+
     def _send(self, link: Link, message: Message) -> None:
-        link.publish(message)
+        if link in self._gathered:
+            self._gathered[link].append(message)
+        else:
+            link.publish(message)
         try:
             self._journal.message("out", message)
         except OSError as error:  # must not keep zero power from the remaining kits

@@ -1,11 +1,10 @@
 """What happened on the bench: every message as a line of JSON, and events for people to read."""
 
-import json
 import time
 from collections import Counter
 from typing import NamedTuple, TextIO
 
-from hil.protocol import MAX_BYTES, Message
+from hil.protocol import MAX_BYTES, Message, compact_json
 
 EVENTS_PER_STEP = 50  # of one kind from one kit, so that a babbling device cannot bury the rest
 
@@ -44,7 +43,7 @@ class Journal:
         if len(message.payload) > MAX_BYTES:
             line["bytes"] = len(message.payload)
         write = self._file.write if self._file else self._early.append
-        write(json.dumps(line, separators=(",", ":")) + "\n")
+        write(compact_json(line) + "\n")
 
     def flush(self) -> None:
         if self._file:

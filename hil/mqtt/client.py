@@ -17,7 +17,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
-from paho.mqtt.client import Client, MQTTMessage, MQTTv311
+from paho.mqtt.client import PUBLISH, Client, MQTTMessage, MQTTMessageInfo, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 
 from hil.errors import SetupError, bad_setup
@@ -52,9 +52,8 @@ class Link:
         self.up = False
         self._subscriptions = list(subscriptions.items())
         self._on_message, self._on_change = on_message, on_change
-        self._lock = (
-            threading.Lock()
-        )  # around paho; callbacks wait outside it, so they may take locks of their own
+        # Around paho. Callbacks wait outside it, so they may take locks of their own.
+        self._lock = threading.Lock()
         self._callbacks: deque[Callable[[], None]] = deque()
         self._socket: Any = None  # None from a disconnection until the next connection is made
         self._settled = threading.Event()
@@ -82,6 +81,17 @@ class Link:
         with self._lock:
             if self.up:
                 self._client.publish(message.topic, message.payload, int(message.retained), message.retained)
+
+    def publish_together(self, messages: Iterable[Message]) -> None:
+        """At QoS 0, in one write. With a write for each, hundreds of kits' commands would not leave in time."""
+        packets = bytearray()
+        with self._lock:
+            for topic, payload in ((message.topic.encode(), message.payload) for message in messages):
+                packets.append(PUBLISH)
+                self._client._pack_remaining_length(packets, 2 + len(topic) + len(payload))
+                packets += len(topic).to_bytes(2) + topic + payload
+            if self.up and packets:  # paho has no public way to queue several packets as one
+                self._client._packet_queue(PUBLISH, packets, 0, 0, MQTTMessageInfo(0))
 
     def publish_confirmed(self, message: Message, timeout_s: float = CONNECT_TIMEOUT_S) -> bool:
         """Whether the broker acknowledged the message. Not for use in a callback."""
