@@ -24,7 +24,7 @@ def main() -> None:
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
     for name in options.names or ON_A_SCENARIO + OTHERS:
         print(f"\n{name}", flush=True)
-        earlier = figures_at(options.against, name, options.assignments) if options.against else None
+        earlier = figures_at(options.against, name, tuple(options.assignments)) if options.against else None
         # Each in a fresh process, since a child's peak memory starts at its parent's.
         process = get_context("spawn").Process(
             target=print_figures, args=(name, options.assignments, earlier)

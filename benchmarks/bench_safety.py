@@ -83,9 +83,8 @@ def seconds_to_safe(blow: str, folder: Path) -> dict[str, str]:
         os.set_blocking(terminal, False)
         until(lambda: drain(terminal) and all(device.power_w > 0.2 for device in devices.values()))
         count = len(spy.payloads("feederlab/lab/h1/cmd"))
-        until(
-            lambda: drain(terminal) and len(spy.payloads("feederlab/lab/h1/cmd")) > count
-        )  # the worst moment
+        # The worst moment.
+        until(lambda: drain(terminal) and len(spy.payloads("feederlab/lab/h1/cmd")) > count)
 
         began_s, took_s = time.monotonic(), {}
         os.close(terminal) if blow == "SIGHUP" else stack.callback(os.close, terminal)

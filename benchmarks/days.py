@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 
-from benchmarks.tools import Figures, run_village
+from benchmarks.tools import Figures, run_bundled
 
 
 def measure(assignments: Sequence[str], name: str = "village") -> Figures:
     week_s = None
     for days in (7, 70, 365):
-        finished, summary = run_village([*assignments, f"days={days}"], name)
+        finished, summary = run_bundled([*assignments, f"days={days}"], name)
         week_s = week_s or finished.seconds
         yield (
             f"{days} days, weather: {summary['weather']['source']}",
             f"{finished.seconds:.0f} s ({finished.seconds / week_s:.1f} times the week), "
-            f"{finished.peak_mb:.0f} MB, {summary['controller']['fallbacks']} fallbacks",
+            f"{finished.peak_mb:.0f} MB, {summary['controller']['fallbacks']} fallbacks, "
+            f"cost {summary['cost']['total']:.2f}",
         )

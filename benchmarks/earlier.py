@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,18 +33,21 @@ class Earlier(NamedTuple):
         return f"{self.commit}: {theirs}" + f"; now {', '.join(ratios)} of that" * bool(ratios)
 
 
-def figures_at(commit: str, name: str, assignments: Sequence[str]) -> Earlier:
+@cache
+def figures_at(commit: str, name: str, assignments: tuple[str, ...]) -> Earlier:
     with tempfile.TemporaryDirectory() as folder:
         tree = subprocess.run(["git", "-C", ROOT, "archive", commit], stdout=subprocess.PIPE, check=False)
         if tree.returncode:
             sys.exit(f"--against {commit}: git knows no such commit. Name one from `git log`.")
         subprocess.run(["tar", "-x", "-C", folder], input=tree.stdout, check=True)
         if not Path(folder, "benchmarks", f"{name}.py").exists():
-            return Earlier(commit, [])
+            # Before there was a weak grid, the yardstick for its length is the reference village's.
+            village = figures_at(commit, "days", assignments).lines if name == "weak_grid" else []
+            return Earlier(f"{commit}, village" if village else commit, village)
         # The working folder stays, for the paths in `assignments`, but must not come before that tree.
         environment = os.environ | {"PYTHONPATH": folder, "PYTHONSAFEPATH": "1"}
         command = [sys.executable, "-m", "benchmarks", name, *(f"--set={each}" for each in assignments)]
-        printed = subprocess.run(
-            command, env=environment, stdout=subprocess.PIPE, text=True, check=True
-        ).stdout
-    return Earlier(commit, [line.strip() for line in printed.splitlines()])
+        done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"--against {commit}: its {name} failed, as said above. Leave out any --set that it lacks.")
+    return Earlier(commit, [line.strip() for line in done.stdout.splitlines()])

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from benchmarks.tools import Figures, run_village
+from benchmarks.tools import Figures, run_bundled
 
 
 def measure(assignments: Sequence[str]) -> Figures:
     day = [*assignments, "days=1", "outages=[{day: 1, at: 19:00, hours: 4}]"]
     least_ms = None
     for count in (10, 100, 1000):
-        finished, summary = run_village([*day, f"feeder.households={count}"])
+        finished, summary = run_bundled([*day, f"feeder.households={count}"])
         control = summary["controller"]
         median_ms = control["decision_ms_median"]
         least_ms = least_ms or median_ms

@@ -71,7 +71,7 @@ def command(*words: object, assignments: Sequence[str] = ()) -> Finished:
     return Finished(took_s, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
 
 
-def run_village(assignments: Sequence[str], name: str = "village") -> tuple[Finished, dict[str, Any]]:
+def run_bundled(assignments: Sequence[str], name: str = "village") -> tuple[Finished, dict[str, Any]]:
     """`feederlab run` of a bundled scenario, report included, and its summary."""
     with tempfile.TemporaryDirectory() as folder:
         return command("run", name, "--out", folder, assignments=assignments), read_summary(Path(folder))
