@@ -89,9 +89,8 @@ class Observation:
 class Foresight(Observation):
     """The oracle's observation, whose forecasts and outages are the true ones."""
 
-    need_wh: Floats = field(
-        default_factory=_nothing
-    )  # by interval: what the lights still need stored at its end
+    # By interval: what the lights still need stored at its end.
+    need_wh: Floats = field(default_factory=_nothing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,9 +104,7 @@ class Plan:
     reserve_w: ArrayLike = 0.0  # held against a solar shortfall; it also sets the droop shares
     pv_w: ArrayLike | None = None  # the PV that the plan counts on; the forecast by default
     flexible_allowed: ArrayLike = 1.0  # fraction of the flexible demand that may run
-    extra_load_w: float = (
-        0.0  # for the whole feeder: load beyond the forecast, for which import is scheduled too
-    )
+    extra_load_w: float = 0.0  # the feeder's load beyond the forecast, for which import is scheduled too
 
 
 class Controller(Protocol):
@@ -125,6 +122,15 @@ class ExplainedPlan(Plan):
     unkept: frozenset[str] = frozenset()  # promises that it could not keep
     retries: tuple[str, ...] = ()  # why a solver's answer was refused
     from_last_plan: bool = False
+
+
+def into_interval_s(time: datetime, interval_h: float) -> int:
+    """Intervals are counted from local midnight, and a plan that is made again falls inside one."""
+    return (time.minute * 60 + time.second) % round(interval_h * 3600)
+
+
+def interval_start_s(time: datetime, interval_h: float) -> float:
+    return time.timestamp() - into_interval_s(time, interval_h)
 
 
 def by_section(observation: Observation) -> list[tuple[Section, Observation]]:

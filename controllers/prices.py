@@ -8,9 +8,7 @@ from plant.arrays import Floats, Shared
 from plant.village import Village
 
 COST_DIVISOR = 1000  # with powers in W and time in h, this gives the magnitudes of the paper's Table II
-TYPICAL_PER_WH = (
-    20.0  # the bill is scaled so that its import price is about this, where the solvers are at ease
-)
+TYPICAL_PER_WH = 20.0  # the bill is scaled to about this import price, where the solvers are at ease
 TIE_BREAK_PER_WH = 0.05
 
 

@@ -23,3 +23,8 @@ class Halted(Exception):
 
 def bad_setup(place: object, fault: str, remedy: str) -> SetupError:
     return SetupError(Problem(str(place), fault, remedy))
+
+
+def still_stopped(topic: str, why: object) -> SetupError:
+    remedy = "When the bench is safe, clear it with `feederlab stop --clear`."
+    return bad_setup(topic, f"the bench cannot start: {why}", remedy)

@@ -94,6 +94,10 @@ def emergency_text(household: str, why: str) -> str:
     return f"{EMERGENCY} at {household}: {why}" if household else f"{EMERGENCY}: {why}"
 
 
+def stop_text(payload: bytes) -> str:
+    return f"stopped with the message {excerpt(payload, 400)}"
+
+
 def topic_level(name: str) -> str:
     """A name as one topic level: MQTT's own marks, and what brokers refuse, are percent-encoded."""
     return "".join(

@@ -118,9 +118,7 @@ class GridCurve:
     setpoint_w: float
     rating_w: float  # zero in an outage
     nominal_v: float
-    alone: bool = (
-        False  # no battery works, so nothing else would stop a sag before it trips the farthest loads
-    )
+    alone: bool = False  # no battery works, so nothing else stops a sag from tripping the farthest loads
 
     def at(self, busbar_v: float) -> tuple[float, float]:
         """Power into the busbar, and its derivative by voltage."""

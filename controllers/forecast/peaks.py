@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controllers.forecast.loads import HABIT_DAYS, PastLoads
+from controllers.forecast.time_of_day import nearness
 from plant.arrays import Floats
 
 NEIGHBOURS_H = 0.5  # times of day this near share their samples
@@ -25,12 +26,10 @@ class Peaks(NamedTuple):
 class PeakErrors:
     def __init__(self, per_day: int, past: PastLoads | None) -> None:
         self.per_day, self._now = per_day, 0
-        apart_h = np.minimum(np.arange(per_day), per_day - np.arange(per_day)) * 24 / per_day
-        self._kernel = np.exp(-((apart_h / NEIGHBOURS_H) ** 2)) + ELSEWHERE
+        self._kernel = nearness(np.arange(per_day), per_day, NEIGHBOURS_H) + ELSEWHERE
         self._fade = np.exp(-1 / (HABIT_DAYS * per_day))
-        self._sums = np.zeros(
-            (5, per_day)
-        )  # by time of day from the run's start: of 1, both errors, their squares
+        # By time of day from the run's start: of 1, both errors, their squares.
+        self._sums = np.zeros((5, per_day))
         if past and len(past.load_w):
             surprise_w, mean_w = past.surprises_w(), past.load_w.mean(axis=2).ravel()
             forecast_w = mean_w - surprise_w + past.lasting() * np.append(0.0, surprise_w[:-1])

@@ -23,7 +23,6 @@ LEAST_RISK = 0.001
 class Search:
     risks: Floats  # the best split found
     fitness: Floats  # a row per generation, the random one first, and the fittest individual first in each
-    evaluations: int
 
 
 def evolve(
@@ -38,12 +37,10 @@ def evolve(
     Table I's mutation is larger than the risk itself, so offspring land on the corners and edges of the set
     of splits. A `guess` joins the first generation, and the mutation then shrinks with the risk to refine it.
     """
-    least = min(
-        LEAST_RISK, risk / 10
-    )  # six times the paper's bound would leave a small risk nothing to split
-    population = list(
-        least + (risk - families * least) * rng.dirichlet(np.ones(families), POPULATION)
-    )  # (27)
+    # Six times the paper's bound would leave a small risk nothing to split.
+    least = min(LEAST_RISK, risk / 10)
+    # (27)
+    population = list(least + (risk - families * least) * rng.dirichlet(np.ones(families), POPULATION))
     mutation = MUTATION
     if guess is not None:
         population[0], mutation = guess, MUTATION * risk
@@ -60,7 +57,7 @@ def evolve(
         population.sort(key=score)
         history.append([score(individual) for individual in population])
         if len(history) > MAX_GENERATIONS or _converged(history[-1]):
-            return Search(population[0], np.array(history), evaluated.cache_info().misses)
+            return Search(population[0], np.array(history))
         elite = population[: POPULATION // 2]
         offspring = [_breed(one, other, mutation, rng) for one, other in combinations(elite, 2)]
         population = elite + [_normalised(child, risk, least) for child in offspring]

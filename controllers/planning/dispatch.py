@@ -168,9 +168,8 @@ class Dispatch:
             self.steering += hourly * (2 * HORIZON_H - self.horizon.ends_h) @ critical_wh
         else:
             self.grid_w = cp.Variable(steps, nonneg=True)
-        self.injection_w = (
-            self.parameter("surplus_w") - self.curtailed_w + self.battery_w + self.shed_w
-        )  # (1m)
+        # (1m)
+        self.injection_w = self.parameter("surplus_w") - self.curtailed_w + self.battery_w + self.shed_w
         self.extra_w: Any = 0.0
         if self.form.extra_load:
             self.extra_w = self._up_to("max_extra_w", (steps,))

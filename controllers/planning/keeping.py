@@ -78,9 +78,8 @@ def kept(dispatch: Dispatch, outlook: Outlook) -> dict[str, Any]:
         dearer = 2 / dispatch.horizon.hours if worth else FLOOR_FIRST * (outlook.grid_w > 0)
         values["floor_price"] = dispatch.top_price * dearer
         values["least_wh"], values["most_wh"] = floor.least_wh - LEAST_WIDTH, floor.most_wh
-    elif (
-        not dispatch.groups
-    ):  # the sum takes in batteries that do not work, which groups leave out themselves
+    elif not dispatch.groups:
+        # The sum takes in batteries that do not work, which groups leave out themselves.
         values["floor_wh"] += np.maximum(seen.stored_wh - seen.village.empty_wh, 0) @ (
             seen.max_discharge_w == 0
         )

@@ -32,9 +32,8 @@ class NetworkRows(Shared):
         self.village, self.feeder = village, village.feeder
         self._by_groups: dict[Groups, sparse.csr_array] = {}
         size_w = village.pv_rated_w + village.pv_rated_w.mean() + 1e-9
-        self._spread = (
-            size_w / size_w.sum()
-        )  # of a shortfall: half by the panels, and half evenly for the loads
+        # Of a shortfall: half by the panels, and half evenly for the loads.
+        self._spread = size_w / size_w.sum()
         planned_pu = max(village.v_min_pu, RESCUE_PU[0]) - 1  # any lower, and the plant overrides the plan
         sunless_pu = max(planned_pu, min(village.v_min_pu - 1 + BUSBAR_DROOP_PU, 0.0))
         all_out_pu = max(village.v_max_pu - 1 - BUSBAR_DROOP_PU, 0.0)
@@ -92,9 +91,8 @@ class NetworkRows(Shared):
             (sunless_w, -1, self.sunless_limit, cheap),
             (all_out_w, 1, self.all_out_limit, cheap),
         ]
-        if (
-            dispatch.form.extra_load
-        ):  # a fan that trips makes an interval not firm, so this case is worth a fan
+        # A fan that trips makes an interval not firm, so this case is worth a fan.
+        if dispatch.form.extra_load:
             # All that the plan can cover goes missing, and the reserve is deployed.
             covered_w = cp.Variable()
             dispatch.rows.append(

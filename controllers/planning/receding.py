@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from controllers.interface import ExplainedPlan, Observation, by_section, join_sections
+from controllers.interface import ExplainedPlan, Observation, by_section, interval_start_s, join_sections
 from controllers.planning.horizon import Horizon, Outlook, Schedule
 from controllers.planning.margins import Margin, NetLoadMargin
 from controllers.solving.solvers import SolveFailed
@@ -95,10 +95,10 @@ class RecedingHorizon:
 
     @staticmethod
     def _intervals_since(then: datetime, observation: Observation) -> int:
-        interval_s = round(observation.interval_h * 3600)
-        # A re-plan falls inside an interval, and intervals are counted from local midnight.
-        into_s = [(time.minute * 60 + time.second) % interval_s for time in (then, observation.time)]
-        return round((observation.time.timestamp() - into_s[1] - then.timestamp() + into_s[0]) / interval_s)
+        first_s, last_s = (
+            interval_start_s(time, observation.interval_h) for time in (then, observation.time)
+        )
+        return round((last_s - first_s) / 3600 / observation.interval_h)
 
 
 def step_as_plan(

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.interface import Observation
+from controllers.interface import Observation, interval_start_s
 from controllers.prices import Tariff
 from controllers.reach import grid_reach_w, reach
 from controllers.worth import sky
@@ -25,11 +25,12 @@ class Appraiser:
         self._working = 0
         self._marginal: Floats | None = None  # by step from the last refresh
         self._ordinary: Floats  # the same with no outage announced
-        self._refreshed_s = self._due_s = 0.0
+        self._segment_wh = self._counted_wh = np.zeros(0)  # as in `Worth`, and so is the next
+        self._beyond = self._refreshed_s = self._due_s = 0.0
 
     def worth(self, seen: Observation, rates: OutageRates) -> Worth:
         interval_s = round(seen.interval_h * 3600)
-        start_s = seen.time.timestamp() - (seen.time.minute * 60 + seen.time.second) % interval_s
+        start_s = interval_start_s(seen.time, seen.interval_h)
         every = max(
             n
             for n in range(1, 16)

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
+from controllers.forecast.time_of_day import sharing
 from controllers.interface import Observation
 from plant.arrays import Floats
 
@@ -14,8 +15,7 @@ EVEN_OUTAGES = 4.0  # around one time of day, before that time is believed to di
 NEIGHBOURS_H = 2.0
 MEMORY_H = 120 * 24.0
 
-_APART_H = np.abs((np.arange(24)[:, None] - np.arange(24) + 12) % 24 - 12)
-_KERNEL = np.exp(-((_APART_H / NEIGHBOURS_H) ** 2))
+_KERNEL = sharing(24, NEIGHBOURS_H)
 
 
 class OutageRates:

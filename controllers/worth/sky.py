@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from controllers.forecast.time_of_day import sharing
 from plant.arrays import Floats, Ints
 
 EDGES = np.array([0.3, 0.55, 0.75, 0.9])  # of the smoothed clear-sky index
@@ -36,10 +37,7 @@ class SkyChain:
         count = len(clear_pu)
         step_h, slot = 24 / count, np.arange(-len(past_pu), 0) % count
         sky, day = classes(past_pu, past_clear_pu, step_h), past_clear_pu > 0
-        apart_h = (
-            np.abs((np.arange(count)[:, None] - np.arange(count) + count / 2) % count - count / 2) * step_h
-        )
-        kernel, cell = np.exp(-((apart_h / NEIGHBOURS_H) ** 2)), slot * CLASSES + sky[:-1]
+        kernel, cell = sharing(count, NEIGHBOURS_H), slot * CLASSES + sky[:-1]
 
         def pooled(cells: Ints, weights: Floats, per_slot: int) -> Floats:
             return kernel @ np.bincount(cells, weights, count * per_slot).reshape(count, per_slot)

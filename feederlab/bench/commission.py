@@ -11,7 +11,7 @@ from feederlab.scenario.load import Scenario
 from feederlab.setup.equipment import build_equipment, with_files_read
 from hil.commission.checks import Commissioning, Finding, Patience
 from hil.commission.trial import Trial
-from hil.errors import Halted
+from hil.errors import Halted, still_stopped
 from hil.protocol import Topics
 
 REPORT_FILE = "commission.txt"
@@ -45,8 +45,7 @@ def commission(
             try:
                 return Commissioning(trial, patience, lambda check: say(f"checking: {check}")).run()
             except Halted as error:
-                remedy = "When the bench is safe, clear it with `feederlab stop --clear`."
-                raise bad_input(topics.stop, f"the bench cannot start: {error}", remedy) from None
+                raise still_stopped(topics.stop, error) from None
 
 
 def failed(findings: Findings) -> list[str]:

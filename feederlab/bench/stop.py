@@ -13,6 +13,7 @@ from hil.mqtt.client import Link, Network
 from hil.protocol import NOISE_W, ONLINE, Message, Rejected, Topics, decode_telemetry
 
 _LISTEN_S = 1.2  # every kit reports once a second
+_ONLINE = ONLINE.encode()
 _PATIENCE_S = 8.0  # a device behind a gateway may report only every 5 s
 
 
@@ -61,10 +62,7 @@ def _roll_call(inbox: deque[Message], ear: Link) -> dict[str, Answer]:
             if leaf == "telemetry" and not message.retained:
                 with suppress(Rejected):
                     answers[unquote(level)] = _answer(message.payload)
-            elif (leaf == "armed" and message.payload) or (leaf, message.payload) == (
-                "status",
-                ONLINE.encode(),
-            ):
+            elif (leaf == "armed" and message.payload) or (leaf == "status" and message.payload == _ONLINE):
                 answers.setdefault(unquote(level), _SILENT)
         waited_s = time.monotonic() - began_s
         settled = not is_up or all(answer.safe for answer in answers.values())

@@ -49,7 +49,9 @@ WeatherOption = Annotated[
 ]
 ControllerOption = Annotated[
     str | None,
-    typer.Option("--controller", metavar="NAME|FILE.py:CLASS", help="drjcc, mpc, rule, oracle, or your own."),
+    typer.Option(
+        "--controller", metavar="NAME|FILE.py:CLASS", help="drjcc, mpc, rule, backup, oracle, or your own."
+    ),
 ]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key to a YAML value.")

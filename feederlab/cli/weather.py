@@ -7,6 +7,7 @@ import typer
 
 from feederlab.cli.common import SetOption, console, load_scenario, note, show_facts
 from feederlab.errors import bad_input
+from feederlab.results.headlines import SUN_CHECK_FAILED
 
 if TYPE_CHECKING:
     from feederlab.inputs.weather.series import Weather
@@ -37,7 +38,7 @@ def weather(
     )
     show_facts(describe_weather(reading))
     for text in reading.weather.notes:
-        if not text.startswith("SUN CHECK"):
+        if not text.startswith(SUN_CHECK_FAILED):
             note(text)
     if out:
         series = reading.weather

@@ -4,7 +4,7 @@ try:
     import gymnasium
 except ModuleNotFoundError:
     raise ModuleNotFoundError(
-        "feederlab.gym needs Gymnasium. Install it with: pip install 'feederlab[gym]'"
+        "feederlab.gym needs Gymnasium. In a clone, install it with: pip install '.[gym]'"
     ) from None
 
 from feederlab.gym.policy import Policy

@@ -10,7 +10,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
 from controllers.forecast.history import TWILIGHT_PU
-from controllers.interface import Observation, Plan
+from controllers.interface import Observation, Plan, into_interval_s
 from plant.arrays import Floats, clip
 
 Vector = NDArray[np.float32]
@@ -89,7 +89,7 @@ class Policy(ABC):
     def plan(self, observation: Observation) -> Plan:
         seen, village = observation, observation.village
         # When the grid or a line changes inside an interval the action stands, as it does in the environment.
-        if not (seen.time.minute * 60 + seen.time.second) % round(seen.interval_h * 3600):
+        if not into_interval_s(seen.time, seen.interval_h):
             self._action = None  # so that a failed one is not made up for by an older one
             self._action = checked(self.act(vector(seen)), len(village))
         if self._action is None:

@@ -1,8 +1,6 @@
 """The report of a comparison: what each controller's service costs."""
 
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from feederlab.errors import InputError
 from feederlab.keys import Summary
@@ -13,29 +11,20 @@ from feederlab.report.parts.marks import (
     GREY,
     ORANGE,
     PURPLE,
-    SERIES,
     SKY,
-    SYMBOLS,
-    Spec,
-    axis,
     bars,
-    limit,
-    literal,
     rows_height_px,
-    shortened,
     unserved_bars,
 )
 from feederlab.report.parts.page import Chart, Page, Row, Section, Table, Tone, number
+from feederlab.report.parts.scatter import Point, scatter
 from feederlab.report.parts.tables import Folder
 from feederlab.report.verdict import page_of, verdict_of
 from feederlab.results.folder import RUNS, safe_name
-from feederlab.results.headlines import Line, counted, expectation_lines, percent, span
+from feederlab.results.headlines import Line, counted, expectation_lines
 from feederlab.results.result import read_summary
 from feederlab.results.studies import ORACLES, SERVICE_COLUMNS, Run, best_entrant, comparison_verdict
 
-LOG_FROM_RATIO = 20  # of the highest cost to the lowest
-
-_PLOT_HEIGHT_PX, _LABEL_HEIGHT_PX = 320, 15
 _BILL_TERMS = {"import": BLUE, "wear": GREEN, "lost_load": PURPLE, "stored_energy": GREY}
 _COST_TERMS = {
     "grid": BLUE,
@@ -90,18 +79,6 @@ def _outcome(runs: Sequence[Run]) -> tuple[list[Line], Tone]:
     return lines, "bad" if not keepers else "good" if best["service.sure"] else "unsure"
 
 
-class _Point(NamedTuple):
-    name: str
-    share: float
-    cost: float
-    kept: bool
-    ci: tuple[float, float] | None = None
-
-    @property
-    def right(self) -> float:
-        return self.ci[1] if self.ci else self.share
-
-
 def _bill_against_service(folder: Folder, runs: Sequence[Run]) -> list[Chart | str]:
     if runs[0]["service.kept"] is None:
         return []
@@ -113,12 +90,12 @@ def _bill_against_service(folder: Folder, runs: Sequence[Run]) -> list[Chart | s
     blocks: list[Chart | str] = [text]
     for name, title in titles.items():
         points = [
-            _Point(run["controller"], run[f"service.{name}"], run["bill.total"], run["service.kept"])
+            Point(run["controller"], run[f"service.{name}"], run["bill.total"], run["service.kept"])
             for run in runs
             if run[f"service.{name}"] is not None
         ]
         if points:
-            figure = _scatter(points, title, f"bill, {runs[0]['bill.currency']}", targets[name])
+            figure = scatter(points, title, f"bill, {runs[0]['bill.currency']}", targets[name])
             blocks.append(
                 Chart(f"bill-{name}", f"Bill against {title}", "", figure, 440, half=name != "served")
             )
@@ -128,7 +105,7 @@ def _bill_against_service(folder: Folder, runs: Sequence[Run]) -> list[Chart | s
 def _papers_view(runs: Sequence[Run], own: dict[str, Summary]) -> Section:
     blocks: list[Chart | Table | str] = ["These judge and price the reserve that each controller declares."]
     points = [
-        _Point(
+        Point(
             run["controller"],
             run["reliability.delivered_daylight"],
             run["cost.per_day"],
@@ -139,7 +116,7 @@ def _papers_view(runs: Sequence[Run], own: dict[str, Summary]) -> Section:
         if run["reliability.daylight_ci.0"] is not None
     ]
     if points:
-        figure = _scatter(
+        figure = scatter(
             points, "the paper's figure in daylight", "cost a day", runs[0]["reliability.target"]
         )
         caption = "Whiskers are 95 % confidence intervals for this period; hollow marks missed the promise."
@@ -147,66 +124,6 @@ def _papers_view(runs: Sequence[Run], own: dict[str, Summary]) -> Section:
     if own:
         blocks.append(_terms(own, "cost", "the paper's cost", "cost units", _COST_TERMS))
     return Section("The paper's figures", blocks)
-
-
-def _scatter(points: Sequence[_Point], share: str, cost: str, target: float) -> Spec:
-    costs = [point.cost for point in points]
-    logarithmic = 0 < LOG_FROM_RATIO * min(costs) < max(costs)
-    scale = (
-        {"type": "log", "dtick": "D2", "minorloglabels": "complete"}
-        if logarithmic
-        else {"rangemode": "tozero"}
-    )
-    layout = {
-        "xaxis": axis(f"{share}, %", showgrid=True),
-        "yaxis": axis(cost + ", logarithmic" * logarithmic, **scale),
-        "shapes": [limit(100 * target, f"Target, {100 * target:g} %", on="x")],
-        "annotations": _labels(points, target, logarithmic),
-        "showlegend": True,
-    }
-    return {
-        "data": [_mark(place, point, share, cost) for place, point in enumerate(points)],
-        "layout": layout,
-    }
-
-
-def _labels(points: Sequence[_Point], target: float, logarithmic: bool) -> list[Spec]:
-    """Names to the right of the marks. Good controllers crowd together, so neighbours' names are lifted apart."""
-    heights = [math.log10(point.cost) if logarithmic else point.cost for point in points]
-    ends = [100 * point.right for point in points]
-    height = max(heights) - (min(heights) if logarithmic else min(*heights, 0))
-    near = (100 - min(*ends, 100 * target)) / 3  # about a name's width
-    placed: list[tuple[float, float]] = []
-    labels = []
-    for y, x, name in sorted(zip(heights, ends, (point.name for point in points), strict=True)):
-        own_px = y * _PLOT_HEIGHT_PX / (height or 1)
-        label_px = max([own_px, *(px + _LABEL_HEIGHT_PX for other, px in placed if abs(other - x) <= near)])
-        placed.append((x, label_px))
-        leader = {"ax": 22, "ay": own_px - label_px, "standoff": 9, "arrowwidth": 0.7, "arrowcolor": GREY}
-        labels.append({"x": x, "y": y, "text": literal(shortened(name, 24)), "xanchor": "left", **leader})
-    return labels
-
-
-def _mark(place: int, point: _Point, share: str, cost: str) -> Spec:
-    name, colour = literal(shortened(point.name, 40)), SERIES[place % len(SERIES)]
-    symbol = SYMBOLS[place % len(SYMBOLS)] + ("" if point.kept else "-open")
-    facts = (
-        f"{share}: {percent(point.share, 2)}" + (f" ({span(point.ci)})" if point.ci else ""),
-        f"{literal(cost)}: {point.cost:,.2f}",
-    )
-    mark = {
-        "name": name,
-        "mode": "markers",
-        "x": [100 * point.share],
-        "y": [point.cost],
-        "marker": {"symbol": symbol, "size": 12, "color": colour, "line": {"width": 2, "color": colour}},
-        "hovertext": ["<br>".join([name, *facts])],
-        "hovertemplate": "%{hovertext}<extra></extra>",
-    }
-    if point.ci:
-        low, high = (100 * abs(end - point.share) for end in point.ci)
-        mark["error_x"] = {"array": [high], "arrayminus": [low], "color": colour, "thickness": 1.2}
-    return mark
 
 
 def _table(runs: Sequence[Run]) -> Table:

@@ -18,7 +18,7 @@ from feederlab.scenario.values import (
     Text,
     WattHours,
     Watts,
-    _path,
+    input_path,
     one_or_many,
 )
 
@@ -35,7 +35,7 @@ def _profile(value: Any, info: ValidationInfo) -> Any:
         return value
     if not any(mark in value for mark in "./\\"):
         raise ValueError(f"there is no profile {value!r}; {suggest(value, names)}")
-    return _path(value, info)
+    return input_path(value, info)
 
 
 def _speed(value: Any) -> Any:

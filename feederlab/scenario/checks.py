@@ -1,7 +1,7 @@
 """Faults that show only when one section of a scenario is held against another."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from feederlab.scenario.equipment import FeederLayout
 from feederlab.scenario.explain import Finding
 from feederlab.scenario.schema import Sections
 from feederlab.scenario.values import PVLIB_PREFIX
+from feederlab.scenario.yamlfile import KeyPath
 
 
 def cross_check(scenario: Sections, whole: bool) -> Iterator[Finding]:
@@ -37,7 +38,7 @@ def cross_check(scenario: Sections, whole: bool) -> Iterator[Finding]:
     if (scenario.site.latitude is None) != (scenario.site.longitude is None) and whole:
         yield ("site",), "it has only one of latitude and longitude", "Give both."
     feeder = scenario.feeder
-    if isinstance(feeder.households, str) or isinstance(feeder.lines, str) or feeder.pandapower:
+    if feeder.names_files:
         return  # checked again once the files are read
     ids = household_ids(feeder)
     for name, count in Counter(ids).items():
@@ -76,23 +77,16 @@ def input_files(scenario: Sections) -> list[Path]:
 def _unknown_names(scenario: Sections, ids: list[str]) -> Iterator[Finding]:
     assert not isinstance(scenario.feeder.lines, str)
     poles = [end for line in scenario.feeder.lines for end in (line.start, line.end) if end != "busbar"]
-    for number, event in enumerate(scenario.events):
-        known = dict.fromkeys(ids + poles if event.kind == "line_cut" else ids)
-        for name in event.households:
+
+    def unknown(path: KeyPath, names: Iterable[str], known: list[str]) -> Iterator[Finding]:
+        for name in names:
             if name not in known:
-                yield (
-                    ("events", number, "households"),
-                    f"there is no household {name!r}",
-                    suggest(name, known),
-                )
+                yield path, f"there is no household {name!r}", suggest(name, dict.fromkeys(known))
+
+    for number, event in enumerate(scenario.events):
+        known = ids + poles if event.kind == "line_cut" else ids
+        yield from unknown(("events", number, "households"), event.households, known)
     for name in scenario.bench.devices:
-        if name not in ids:
-            yield ("bench", "devices", name), f"there is no household {name!r}", suggest(name, ids)
+        yield from unknown(("bench", "devices", name), [name], ids)
     for number, fault in enumerate(scenario.bench.faults):
-        for name in fault.households:
-            if name not in ids:
-                yield (
-                    ("bench", "faults", number, "households"),
-                    f"there is no household {name!r}",
-                    suggest(name, ids),
-                )
+        yield from unknown(("bench", "faults", number, "households"), fault.households, ids)

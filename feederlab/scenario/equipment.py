@@ -96,6 +96,10 @@ class FeederLayout(Settings):
     v_min_pu: Annotated[Number, Field(ge=0.8, lt=1)] = 0.95
     v_max_pu: Annotated[Number, Field(gt=1, le=1.2)] = 1.05
 
+    @property
+    def names_files(self) -> bool:
+        return isinstance(self.households, str) or isinstance(self.lines, str) or bool(self.pandapower)
+
 
 class Panels(Settings):
     """Each household's PV."""

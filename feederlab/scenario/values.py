@@ -187,7 +187,7 @@ def _zone(name: str) -> str:
 Zone = Annotated[str, AfterValidator(_zone)]
 
 
-def _path(value: Any, info: ValidationInfo) -> Any:
+def input_path(value: Any, info: ValidationInfo) -> Any:
     if isinstance(value, Path):
         value = CommandLineText(value)
     if not isinstance(value, str) or value.startswith(PVLIB_PREFIX):
@@ -202,7 +202,7 @@ def _path(value: Any, info: ValidationInfo) -> Any:
     raise ValueError(f"there is no file {candidates[-1]}; check the path, which starts at {start}")
 
 
-InputFile = Annotated[str, BeforeValidator(_path)]
+InputFile = Annotated[str, BeforeValidator(input_path)]
 
 
 def _listed(value: Any) -> Any:

@@ -61,9 +61,8 @@ def cloudy_ghi(weather: Weather, seed: int, first: int, count: int) -> Floats:
     clearness = np.minimum(ghi / (_brightest_lately(weather, first - before, len(ghi)) + 1), index / 0.85)
     contrast = _contrast(index, clearness, np.abs(index - previous), ndtr(mood[:, 0]), minutes)
     shape = index[:, None] + contrast[:, None] * _sun_or_shade(index, contrast, signal) + _HAZE * signal
-    shape += (previous - index)[:, None] * np.exp(
-        -np.arange(minutes) * (3 / minutes)
-    )  # with no jump at its start
+    # With no jump at its start.
+    shape += (previous - index)[:, None] * np.exp(-np.arange(minutes) * (3 / minutes))
     shape = np.maximum(shape, 0.2 * index[:, None] + 1e-6) * clear
     return (shape * (ghi / shape.mean(axis=1))[:, None])[before:].ravel()
 

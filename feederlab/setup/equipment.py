@@ -33,7 +33,7 @@ class Equipment:
 def with_files_read(scenario: Scenario) -> Scenario:
     """The scenario with the households and lines of any feeder files written into it."""
     feeder = scenario.feeder
-    if not (isinstance(feeder.households, str) or isinstance(feeder.lines, str) or feeder.pandapower):
+    if not feeder.names_files:
         return scenario
     from feederlab.inputs.feeder import read_layout
 

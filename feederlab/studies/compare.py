@@ -59,25 +59,20 @@ def prepare_comparison(
 def _own_name(setup: Setup) -> str:
     settings, name = setup.scenario.controller, setup.controller.label
     if name == "drjcc" and settings.objective == "paper":
-        return (
-            settings.allocation
-            if settings.allocation in CONES
-            else "calibrated"
-            if settings.ambiguity == "calibrated"
-            else name
-        )
+        if settings.allocation in CONES:
+            return settings.allocation
+        return "calibrated" if settings.ambiguity == "calibrated" else name
     names = {("drjcc", "bill"): "bill", ("mpc", "bill"): "bill-mpc", ("oracle", "paper"): "paper-oracle"}
     return names.get((name, settings.objective), name)
 
 
 def _entrant(setup: Setup, name: str) -> Setup:
     settings = setup.scenario.controller
-    own = {
-        "ambiguity": "unimodal"
-        if settings.ambiguity == "calibrated" and name != "bill"
-        else settings.ambiguity,
-        "solver": "auto" if name in CONES and settings.solver == "piqp" else settings.solver,
-    }
+    own: dict[str, str] = {}
+    if settings.ambiguity == "calibrated" and name != "bill":
+        own["ambiguity"] = "unimodal"
+    if settings.solver == "piqp" and name in CONES:
+        own["solver"] = "auto"
     changes = {f"controller.{key}": value for key, value in (own | ENTRANTS[name]).items()}
     scenario, chosen = choose_controller(setup.scenario.changed(changes), None)
     return replace(setup, scenario=scenario, controller=chosen)

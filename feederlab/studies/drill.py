@@ -106,9 +106,8 @@ class _Blackout:
         self.unserved_w = np.zeros((2, households))  # summed over steps
         self.lit_steps = np.full(households, ticks)  # until each first goes dark
         self.fallbacks = 0
-        self.totals = np.zeros(
-            3
-        )  # household-steps dark and wanting light, and the demand in W summed over steps
+        # Household-steps dark and wanting light, and the demand in W summed over steps.
+        self.totals = np.zeros(3)
 
     def add(self, interval: Interval) -> None:
         tick = interval.tick

@@ -17,10 +17,10 @@ from typing import Self, TextIO
 from hil.bridge.journal import Event, Journal
 from hil.bridge.pace import Pace
 from hil.bridge.peer import Order, Peer
-from hil.errors import Halted, Problem, SetupError
+from hil.errors import Halted, SetupError, still_stopped
 from hil.mqtt.address import Address
 from hil.mqtt.client import Link, Network
-from hil.protocol import EMERGENCY, Message, Reading, Setpoint, Topics, emergency_text, excerpt
+from hil.protocol import EMERGENCY, Message, Reading, Setpoint, Topics, emergency_text, stop_text
 
 OVERDUE_S = 60.0  # commands stop when the next step is this late, so a hung caller leaves the kits at 0 W
 CONFIRM_S = 8.0  # for a gateway to see its device safe; some report only every 5 s
@@ -125,10 +125,7 @@ class Bridge:
                 self._lock.wait(0.05)  # first of all, for a retained stop to arrive
                 self._raise_failure()
                 if self._halt:
-                    remedy = "When the bench is safe, clear it with `feederlab stop --clear`."
-                    raise SetupError(
-                        Problem(self._stop_topic, f"the bench cannot start: {self._halt}", remedy)
-                    )
+                    raise still_stopped(self._stop_topic, self._halt)
                 now_s = time.monotonic()
                 problems = [problem for peer in self.peers if (problem := peer.not_ready(now_s))]
                 if not problems:
@@ -317,7 +314,7 @@ class Bridge:
             if any(peer.is_echo(message) for peer in peers):
                 return
             if address == self._broker and message.topic == self._stop_topic and message.payload:
-                why = f"stopped with the message {excerpt(message.payload, 400)}"
+                why = stop_text(message.payload)
                 self._halt_now(why, now_s)
                 if message.payload.startswith(EMERGENCY.encode()):  # this counts after the last step too
                     self.danger = self.danger or why

@@ -14,7 +14,7 @@ from hil.commission.subject import Sample, Subject
 from hil.errors import Halted
 from hil.mqtt.address import Address
 from hil.mqtt.client import Link, Network
-from hil.protocol import LET_GO, Message, Setpoint, Topics, emergency_text, excerpt
+from hil.protocol import LET_GO, Message, Setpoint, Topics, emergency_text, stop_text
 
 _TICK_S = 0.01
 
@@ -126,7 +126,7 @@ class Trial:
             address, message, heard_s = self._inbox.popleft()
             if message.topic == self._topics.stop:
                 if message.payload not in (b"", self._own_stop):
-                    self.halt = self.halt or f"stopped with the message {excerpt(message.payload, 400)}"
+                    self.halt = self.halt or stop_text(message.payload)
             elif not (peer := (subject := self._listeners[address, message.topic]).peer).is_echo(message):
                 before_s = peer.measured_s
                 peer.receive(message, heard_s)

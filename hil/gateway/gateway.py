@@ -25,6 +25,7 @@ from hil.protocol import (
     Message,
     Setpoint,
     Topics,
+    compact_json,
     emergency_text,
 )
 
@@ -235,4 +236,4 @@ def _milliseconds(seconds: float) -> int:
 
 
 def _json(topic: str, fields: dict) -> Message:
-    return Message(topic, json.dumps(fields, separators=(",", ":")).encode())
+    return Message(topic, compact_json(fields).encode())

@@ -52,9 +52,8 @@ def merge_repeats(time_s: Ints, values: Floats, body: Body, keep: str | None) ->
         fault = f"row {body.rows[others[-1]]} has the same time but other values"
         remedy = f"Set {body.setting}.repeats to first, last or mean."
         apart_s = np.diff(clash.index[clash])
-        if (apart_s >= 300 * DAY_S).sum() >= (
-            apart_s[apart_s < 300 * DAY_S].sum() / 3600
-        ) - 1:  # an hour a year
+        new_year = apart_s >= 300 * DAY_S
+        if apart_s[~new_year].sum() / 3600 <= new_year.sum() + 1:  # an hour a year
             remedy = (
                 f"If the clock went back for daylight saving, set {body.setting}.timezone to its zone, such as "
                 f"Europe/Berlin. Otherwise set {body.setting}.repeats to first, last or mean."

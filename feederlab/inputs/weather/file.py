@@ -43,9 +43,7 @@ class WeatherFile:
     quantities: q.Quantities
     stamps: Stamps
     convention: Convention
-    values: (
-        Floats  # sunshine, temperature, wind speed, and any direct normal irradiance that is yet to be added
-    )
+    values: Floats  # sunshine, temperature, wind speed, and any direct normal irradiance yet to be added
     unit: str  # of the sunshine, squashed
     issued: tuple[Stamps, dt.tzinfo | None] | None  # when each row of a forecast was made
 

@@ -1,6 +1,6 @@
 """Users' weather files as one unbroken series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -20,7 +20,7 @@ from feederlab.inputs.weather.sun import SunCheck, check_sun, clear_sky_means
 from feederlab.inputs.weather.typical import TYPICAL_YEAR, is_patchwork, lay_on_year, own_years
 from feederlab.results.headlines import SUN_CHECK_FAILED
 from feederlab.scenario.files import GITARU, Site, WeatherHints, WeatherSource
-from plant.arrays import Floats
+from plant.arrays import Flags, Floats
 
 ASSUMED_TEMPERATURE_C = 25.0
 ASSUMED_WIND_M_S = 1.0
@@ -150,17 +150,8 @@ def _join(
         notes.append(
             f"The files differ in {grid.disagreeing} intervals that they share; the first named counts."
         )
-    if np.isnan(temp_air).all() and not forecast:
-        notes.append(f"The weather has no air temperature, so {ASSUMED_TEMPERATURE_C:g} °C is assumed.")
-    elif (share := (np.isnan(temp_air) & ~missing).mean()) > 0.01 and not forecast:
-        notes.append(
-            f"The air temperature is missing {share:.0%} of the time, and is filled from earlier values."
-        )
-    if coarsest_s > 1800 and not forecast:
-        notes.append(
-            "Hourly weather smooths out passing clouds, so it understates short-term forecast error "
-            "and flatters reliability."
-        )
+    if not forecast:
+        notes += _caveats(np.isnan(temp_air), missing, coarsest_s)
     columns = {
         "ghi": fill_irradiance(ghi, clear, step_s),
         "temp_air": fill_daily_cycle(temp_air, step_s, ASSUMED_TEMPERATURE_C),
@@ -171,6 +162,18 @@ def _join(
         pd.DataFrame(columns, index=starts), step_s, place, names, tuple(notes), first.quantities.is_pv
     )
     return Reading(weather, tuple(files), sun)
+
+
+def _caveats(no_temperature: Flags, no_sun: Flags, coarsest_s: int) -> Iterator[str]:
+    if no_temperature.all():
+        yield f"The weather has no air temperature, so {ASSUMED_TEMPERATURE_C:g} °C is assumed."
+    elif (share := (no_temperature & ~no_sun).mean()) > 0.01:
+        yield f"The air temperature is missing {share:.0%} of the time, and is filled from earlier values."
+    if coarsest_s > 1800:
+        yield (
+            "Hourly weather smooths out passing clouds, so it understates short-term forecast error "
+            "and flatters reliability."
+        )
 
 
 def _lay_out(

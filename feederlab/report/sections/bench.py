@@ -18,11 +18,11 @@ from feederlab.report.parts.marks import (
     limit,
     rows_height_px,
 )
-from feederlab.report.parts.page import Chart, Line, Row, Section, Table, number
+from feederlab.report.parts.page import Chart, Row, Section, Table, number
 from feederlab.report.parts.tables import Folder
 from feederlab.report.parts.time_axis import Series, TimeAxis
 from feederlab.report.sections.households import Households
-from feederlab.results.headlines import counted
+from feederlab.results.headlines import Line, counted
 from feederlab.scenario.bench import EMULATED
 from feederlab.units import DAY_S
 from plant.arrays import Floats

@@ -28,7 +28,7 @@ def first_row_is_dear(risks):
 def test_every_individual_is_a_split_within_bounds(risk):
     tried = []
     search = evolve(lambda risks: tried.append(risks) or 1 / risks.prod(), risk, 6, np.random.default_rng(0))
-    assert 6 < len(tried) == search.evaluations <= 6 + 10 * 3
+    assert 6 < len(tried) <= 6 + 10 * 3
     assert np.sum(tried, axis=1) == pytest.approx(risk)
     assert np.min(tried) >= min(0.001, risk / 10) - 1e-12
     assert 1 / search.risks.prod() == pytest.approx(min(1 / risks.prod() for risks in tried))
@@ -42,7 +42,7 @@ def test_the_search_finds_a_known_optimum():
 
 def test_a_level_population_stops_the_search():
     search = evolve(lambda risks: 1 + risks[0] / 10, 0.05, 6, np.random.default_rng(0))
-    assert search.evaluations == 6
+    assert search.fitness.shape == (1, 6)
 
 
 def test_splits_with_no_plan_lose_and_a_guess_is_never_made_worse():
