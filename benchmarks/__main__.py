@@ -6,7 +6,6 @@ import platform
 import sys
 from multiprocessing import get_context
 
-from benchmarks.earlier import figures_at
 from benchmarks.tools import ON_A_SCENARIO, OTHERS, print_figures
 
 
@@ -24,10 +23,9 @@ def main() -> None:
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
     for name in options.names or ON_A_SCENARIO + OTHERS:
         print(f"\n{name}", flush=True)
-        earlier = figures_at(options.against, name, tuple(options.assignments)) if options.against else None
         # Each in a fresh process, since a child's peak memory starts at its parent's.
         process = get_context("spawn").Process(
-            target=print_figures, args=(name, options.assignments, earlier)
+            target=print_figures, args=(name, options.assignments, options.against)
         )
         process.start()
         process.join()

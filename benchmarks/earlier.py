@@ -5,7 +5,8 @@ import re
 import subprocess
 import sys
 import tempfile
-from functools import cache
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,21 +34,29 @@ class Earlier(NamedTuple):
         return f"{self.commit}: {theirs}" + f"; now {', '.join(ratios)} of that" * bool(ratios)
 
 
-@cache
-def figures_at(commit: str, name: str, assignments: tuple[str, ...]) -> Earlier:
+@contextmanager
+def checked_out(commit: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
         tree = subprocess.run(["git", "-C", ROOT, "archive", commit], stdout=subprocess.PIPE, check=False)
         if tree.returncode:
             sys.exit(f"--against {commit}: git knows no such commit. Name one from `git log`.")
         subprocess.run(["tar", "-x", "-C", folder], input=tree.stdout, check=True)
-        if not Path(folder, "benchmarks", f"{name}.py").exists():
-            # Before there was a weak grid, the yardstick for its length is the reference village's.
-            village = figures_at(commit, "days", assignments).lines if name == "weak_grid" else []
-            return Earlier(f"{commit}, village" if village else commit, village)
-        # The working folder stays, for the paths in `assignments`, but must not come before that tree.
-        environment = os.environ | {"PYTHONPATH": folder, "PYTHONSAFEPATH": "1"}
+        yield Path(folder)
+
+
+def importing_from(tree: Path) -> dict[str, str]:
+    """An environment. The working folder stays, for the paths in `--set`, but must not come before the tree."""
+    return os.environ | {"PYTHONPATH": str(tree), "PYTHONSAFEPATH": "1"}
+
+
+def figures_at(commit: str, name: str, assignments: Sequence[str]) -> Earlier:
+    with checked_out(commit) as tree:
+        if not (tree / "benchmarks" / f"{name}.py").exists():
+            return Earlier(commit, [])
         command = [sys.executable, "-m", "benchmarks", name, *(f"--set={each}" for each in assignments)]
-        done = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True, check=False)
+        done = subprocess.run(
+            command, env=importing_from(tree), stdout=subprocess.PIPE, text=True, check=False
+        )
     if done.returncode:
         sys.exit(f"--against {commit}: its {name} failed, as said above. Leave out any --set that it lacks.")
     return Earlier(commit, [line.strip() for line in done.stdout.splitlines()])

@@ -7,12 +7,13 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import feederlab
-from benchmarks.earlier import Earlier
+from benchmarks.earlier import ROOT, figures_at, importing_from
 from feederlab.results.result import read_summary
 from feederlab.scenario.load import parse_assignments
 
@@ -26,14 +27,18 @@ ON_A_SCENARIO = (
     "households",
     "days",
     "weak_grid",
+    "years",
     "sweep",
     "episodes",
 )
 OTHERS = ("commands", "reading", "bench_latency")
 
 
-def print_figures(name: str, assignments: Sequence[str], earlier: Earlier | None) -> None:
+def print_figures(name: str, assignments: Sequence[str], against: str | None) -> None:
     measure = import_module(f"benchmarks.{name}").measure
+    if name == "years":  # it runs the earlier commit itself, at the same time
+        measure, against = partial(measure, against=against), None
+    earlier = figures_at(against, name, assignments) if against else None
     for label, figure in measure(assignments) if name in ON_A_SCENARIO else measure():
         print(f"  {label}: {figure}", flush=True)
         if earlier:
@@ -54,24 +59,29 @@ def seconds(work: Callable[[], object]) -> float:
 class Finished(NamedTuple):
     seconds: float
     peak_mb: float
+    cpu_s: float
 
 
-def command(*words: object, assignments: Sequence[str] = ()) -> Finished:
+def command(*words: object, assignments: Sequence[str] = (), tree: Path = ROOT) -> Finished:
     """The command line in a process of its own, timed from start to exit."""
     settings = [word for assignment in assignments for word in ("--set", assignment)]
     line = [sys.executable, "-m", "feederlab", *map(str, words), *settings]
     with tempfile.TemporaryFile() as errors:
         began = time.perf_counter()
-        process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=errors)
+        process = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=errors, env=importing_from(tree))
         _, status, usage = os.wait4(process.pid, 0)
         took_s, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
         if process.returncode:
             errors.seek(0)
             raise RuntimeError(f"{' '.join(line)} failed:\n{errors.read().decode()}")
-    return Finished(took_s, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    peak_mb = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return Finished(took_s, peak_mb, usage.ru_utime + usage.ru_stime)
 
 
-def run_bundled(assignments: Sequence[str], name: str = "village") -> tuple[Finished, dict[str, Any]]:
+def run_bundled(
+    assignments: Sequence[str], name: str = "village", tree: Path = ROOT
+) -> tuple[Finished, dict[str, Any]]:
     """`feederlab run` of a bundled scenario, report included, and its summary."""
     with tempfile.TemporaryDirectory() as folder:
-        return command("run", name, "--out", folder, assignments=assignments), read_summary(Path(folder))
+        finished = command("run", name, "--out", folder, assignments=assignments, tree=tree)
+        return finished, read_summary(Path(folder))
