@@ -239,18 +239,14 @@ class Dispatch:
             values["import_price"] = (
                 scale / bought * self.horizon.mean(seen.import_per_kwh) * self.horizon.hours
             )
-        values["end_price"] = self.prices.stored_per_wh if scale else self._end_price(values["surplus_w"])
         values |= more or {}
+        if "end_price" not in values:
+            values["end_price"] = end_price(self.prices, self.horizon, outlook)
         for name, parameter in self.data.items():
             # Assigning to `value` would check each array, which takes longer than building them all.
             array = np.empty(parameter.shape, order="F")
             array[...] = values[name]
             parameter.save_value(array)
-
-    def _end_price(self, surplus_w: Floats) -> float:
-        """A Wh left at the end is worth the grid's marginal cost at the day's mean import."""
-        import_w = max(-self.horizon.hours @ surplus_w.sum(axis=1) / self.horizon.hours.sum(), 0.0)
-        return 2 * self.prices.grid * min(import_w, self.village.grid_w) / self.village.grid_efficiency**2
 
     def schedule(self, outlook: Outlook) -> Schedule:
         """The solution, with the widened boxes closed again."""
@@ -272,6 +268,15 @@ class Dispatch:
             unkept=frozenset(name for name in self.slack if self.slack_used(name)[0] > SLACK_USED),
             extra_w=value(self.extra_w) if self.form.extra_load else np.zeros(self.shape[0]),
         )
+
+
+def end_price(prices: Prices, horizon: Horizon, outlook: Outlook) -> float:
+    """Of a Wh left at the end. In the paper's objective, the grid's marginal cost at the day's mean import."""
+    if prices.per_money:
+        return prices.stored_per_wh
+    village, short_w = outlook.observation.village, outlook.critical_w + outlook.flexible_w - outlook.pv_w
+    import_w = max(horizon.hours @ short_w.sum(axis=1) / horizon.hours.sum(), 0.0)
+    return 2 * prices.grid * min(import_w, village.grid_w) / village.grid_efficiency**2
 
 
 def value(expression: cp.Expression) -> Floats:

@@ -12,7 +12,7 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
-from controllers.planning.dispatch import LEAST_WIDTH, Dispatch, Form
+from controllers.planning.dispatch import LEAST_WIDTH, Dispatch, Form, end_price
 from controllers.planning.horizon import Horizon, Outlook, Schedule
 from controllers.planning.keeping import add_floor, add_worth, keep_level, kept
 from controllers.planning.margins import Margin, NetLoadMargin
@@ -37,6 +37,7 @@ class _Program(Shared):
         village, prices, horizon = planner.village, planner.prices, planner.horizon
         self.groups, self.first = groups, Dispatch(village, prices, horizon.part(slice(1)), form)
         self.later: Dispatch | None = None
+        self._horizon = horizon
         if network:
             network.add_to_first(self.first)
         if len(horizon) > 1:
@@ -70,7 +71,11 @@ class _Program(Shared):
             return lambda: self.first.schedule(outlook)
         now, then = outlook.first(), self.groups.later(outlook)
         self.first.load(now, more | kept(self.first, now) | {"end_price": 0.0})
-        later.load(then, kept(later, then) | {"cover_w": cover_w[1:] - LEAST_WIDTH})
+        more = {
+            "cover_w": cover_w[1:] - LEAST_WIDTH,
+            "end_price": end_price(later.prices, self._horizon, outlook),
+        }
+        later.load(then, kept(later, then) | more)
         return lambda: self.groups.joined(outlook, self.first.schedule(now), later.schedule(then))
 
 

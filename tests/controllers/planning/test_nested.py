@@ -2,10 +2,12 @@ from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from support import observation, run
 
+from controllers.planning.dispatch import Dispatch, Form
 from controllers.planning.horizon import Horizon, Outlook
 from controllers.planning.margins import MomentMargin
 from controllers.planning.nested import NestedPlanner
@@ -73,6 +75,18 @@ def test_a_solver_that_has_solved_other_hours_answers_as_a_new_one_does(seen):
         )
     assert not schedule.retries
     assert schedule.battery_w == pytest.approx(schedule_for(seen, "piqp").battery_w, abs=1e-5)
+
+
+def test_the_energy_left_is_valued_at_the_whole_days_import_with_its_first_step():
+    seen = observation({"battery.capacity_wh": 400, "battery.power_w": 60, "pv.rated_w": 10}, hour=11)
+    heavy_w = seen.critical_w.copy()
+    heavy_w[0] += 20
+    outlook = Outlook.of(replace(seen, critical_w=heavy_w), HORIZON, 0)
+    whole = Dispatch(seen.village, PRICES, HORIZON, Form(shedding=False))
+    whole.load(outlook)
+    cp.Problem(cp.Minimize(whole.objective), whole.rows).solve("CLARABEL")
+    split = NestedPlanner(seen.village, PRICES, HORIZON, None, "auto").schedule(outlook)
+    assert split.grid_w == pytest.approx(whole.schedule(outlook).grid_w, abs=0.2)
 
 
 def test_nothing_is_shed_while_the_grid_can_carry_it_however_dear():
