@@ -1,5 +1,6 @@
 """The command line. Its modules import the heavy parts inside their functions, so `--help` stays quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -64,6 +65,7 @@ def main() -> None:
     # The matrices are small: threads in the linear algebra only get in each other's way.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(20_000)  # at Python's 700 it searches the large libraries again and again as they load
     adapt_output()
     interrupt_on_signals()
     try:

@@ -10,7 +10,7 @@ import mosaik_api_v3
 from controllers.observer import Sky
 from controllers.supervisor import Decision
 from feederlab.cosim.interval import Interval
-from feederlab.cosim.kits import Happening, Kits, KitStep, StopRun
+from feederlab.cosim.kits import Kits, KitStep, StopRun
 from feederlab.cosim.oracle import Oracle
 from feederlab.cosim.outside import AS_MODELLED, Inputs, OpenTimeline, Outside, Steered
 from feederlab.cosim.state import RunState
@@ -18,8 +18,9 @@ from feederlab.setup.environment import Surroundings
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import Status, Timeline
 from plant.means import Steps
-from plant.signals import Command, Flows
+from plant.signals import Flows
 
+Decisions = list[tuple[int, Decision]]
 Outputs = tuple[dict[str, Any], int]  # values by attribute, and the tick of the next step
 
 
@@ -81,10 +82,10 @@ class Part(mosaik_api_v3.Simulator):
 class Inlet(Part):
     """Asks the outside for its inputs. Nothing else moves meanwhile, and all that went before has been scored."""
 
-    INPUTS = ("steps", "scored")
+    INPUTS = ("steps", "sky")  # the second only to be waited for
     OUTPUTS = ("inputs",)
 
-    def advance(self, tick: int, steps: Steps, scored: object) -> Outputs:
+    def advance(self, tick: int, steps: Steps, sky: Sky | None) -> Outputs:
         outside = self.context.outside
         assert outside is not None
         return {"inputs": outside.exchange(tick, steps)}, tick + outside.every
@@ -117,13 +118,13 @@ class Weather(Part):
 class Control(Part):
     """Plans at each interval's start, and again when the grid or a line fails or returns.
 
-    `sky` and `steps` come from the plant, shifted in time, so they tell of the past. The command is not shifted:
-    it applies in the very plant step for which it was made.
+    `steps` and `sky` are shifted in time, so they tell of the past. The sky comes by way of the scorer, so that an
+    interval is scored before the next is planned. A decision applies in the very plant step for which it was made.
     """
 
     INPUTS = ("status", "sky", "steps", "inputs")
     TRIGGERS = ("status",)
-    OUTPUTS = ("command", "decisions")
+    OUTPUTS = ("decisions",)  # of this interval so far; the last is in force
 
     def setup_done(self) -> None:
         setup = self.context.setup
@@ -137,7 +138,7 @@ class Control(Part):
             self.state.supervisor.controller = self._steered
         self._status: Status | None = None
         self._planned_for: tuple = ()
-        self._decisions: list[tuple[int, Decision]] = []
+        self._decisions: Decisions = []
 
     def advance(
         self,
@@ -159,9 +160,7 @@ class Control(Part):
         if not within or situation != self._planned_for:
             self._planned_for, self.state.decision = situation, self._decide(tick, status, steps)
             self._decisions = [*self._decisions, (within, self.state.decision)]
-        return {"command": self._decisions[-1][1].command, "decisions": self._decisions}, self.next_interval(
-            tick
-        )
+        return {"decisions": self._decisions}, self.next_interval(tick)
 
     def _decide(self, tick: int, status: Status, steps: Steps) -> Decision:
         clock, state = self.clock, self.state
@@ -179,13 +178,13 @@ class Control(Part):
 class Feeder(Part):
     """The plant. Offline it takes all its steps up to the next change of its inputs in one mosaik step."""
 
-    INPUTS = ("command", "day", "status", "steady_until", "kit_step", "inputs")
-    OUTPUTS = ("surroundings", "sky", "steps", "happenings")
+    INPUTS = ("decisions", "day", "status", "steady_until", "kit_step", "inputs")
+    OUTPUTS = ("interval", "steps")  # the first is the record so far
 
     def advance(
         self,
         tick: int,
-        command: Command,
+        decisions: Decisions,
         day: list[Surroundings],
         status: Status,
         steady_until: int,
@@ -194,30 +193,29 @@ class Feeder(Part):
     ) -> Outputs:
         within, step = tick % self.clock.per_interval, self.state.plant.step
         until = tick + 1 if kit_step else min(steady_until, self.next_interval(tick))
-        reports = kit_step.reports if kit_step else None
-        surroundings = self.surroundings(day, tick)
-        ahead = inputs.over(surroundings.conditions[within : within + until - tick])
-        earlier = self.outputs if within else {"steps": (), "happenings": ()}
-        steps = Steps([*earlier["steps"], *(step(command, now, status.faults, reports) for now in ahead)])
-        return {
-            "surroundings": surroundings,
-            "sky": surroundings.sky,
-            "steps": steps,
-            "happenings": earlier["happenings"] + (kit_step.happenings if kit_step else ()),
-        }, until
+        command, reports = decisions[-1][1].command, kit_step.reports if kit_step else None
+        around = self.surroundings(day, tick)
+        ahead = inputs.over(around.conditions[within : within + until - tick])
+        earlier = self.outputs["interval"] if within else None
+        taken = [step(command, now, status.faults, reports) for now in ahead]
+        steps = Steps([*earlier.steps, *taken] if earlier else taken)
+        happenings = (*(earlier.happenings if earlier else ()), *(kit_step.happenings if kit_step else ()))
+        interval = Interval(tick - within, around.sky, around.utility, decisions, steps, happenings)
+        return {"interval": interval, "steps": steps}, until
 
 
 class Dispatch(Part):
     """The plant's first solve of a step, whose battery powers the kits are asked for."""
 
-    INPUTS = ("command", "day", "status", "steps")
+    INPUTS = ("decisions", "day", "status", "steps")
     OUTPUTS = ("proposed",)
 
     def advance(
-        self, tick: int, command: Command, day: list[Surroundings], status: Status, steps: Any
+        self, tick: int, decisions: Decisions, day: list[Surroundings], status: Status, steps: Any
     ) -> Outputs:
         # `steps` is there to make mosaik finish the plant's last step first.
         conditions = self.surroundings(day, tick).conditions[tick % self.clock.per_interval]
+        command = decisions[-1][1].command
         return {"proposed": self.state.plant.propose(command, conditions, status.faults)}, tick + 1
 
 
@@ -233,23 +231,13 @@ class Bridge(Part):
 class Scoring(Part):
     """Steps at each interval's last tick, when its record is whole."""
 
-    INPUTS = ("surroundings", "decisions", "steps", "happenings")
-    OUTPUTS = ("scored",)  # only to be waited for
+    INPUTS = ("interval",)
+    OUTPUTS = ("sky",)  # of the interval that it has scored
 
-    def advance(
-        self,
-        tick: int,
-        surroundings: Surroundings,
-        decisions: list[tuple[int, Decision]],
-        steps: Steps,
-        happenings: tuple[Happening, ...],
-    ) -> Outputs:
+    def advance(self, tick: int, interval: Interval) -> Outputs:
         end = self.next_interval(tick)
         if tick < end - 1:  # mosaik starts every simulator at time 0
-            return {"scored": None}, end - 1
-        first = end - self.clock.per_interval
-        self.context.on_interval(
-            Interval(first, surroundings.sky, surroundings.utility, decisions, steps, happenings)
-        )
-        self.state.tick, self.state.sky, self.state.steps = end, surroundings.sky, steps
-        return {"scored": None}, tick + self.clock.per_interval
+            return {"sky": None}, end - 1
+        self.context.on_interval(interval)
+        self.state.tick, self.state.sky, self.state.steps = end, interval.sky, interval.steps
+        return {"sky": interval.sky}, tick + self.clock.per_interval

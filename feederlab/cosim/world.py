@@ -1,12 +1,18 @@
 """The one mosaik world behind offline runs, drills, bench tests and runs that are stepped from outside."""
 
 import asyncio
+import sys
 from typing import Any
 
 import mosaik
 
 from feederlab.cosim import simulators
 from feederlab.cosim.simulators import Context
+
+if sys.platform == "win32":
+    from asyncio import new_event_loop
+else:  # mosaik starts a dozen tasks for each step, and this loop takes a quarter off their cost
+    from uvloop import new_event_loop
 
 _OFFLINE = ("GridEvents", "Weather", "Control", "Feeder", "Scoring")
 _BENCH = ("Dispatch", "Bridge")
@@ -16,19 +22,15 @@ _WIRES = (
     ("GridEvents", "status", "Control Feeder Dispatch"),
     ("GridEvents", "steady_until", "Feeder"),
     ("Weather", "day", "Feeder Dispatch"),
-    ("Control", "command", "Feeder Dispatch"),
-    ("Control", "decisions", "Scoring"),
+    ("Control", "decisions", "Feeder Dispatch"),
     ("Dispatch", "proposed", "Bridge"),
     ("Bridge", "kit_step", "Feeder"),
-    ("Feeder", "surroundings", "Scoring"),
-    ("Feeder", "steps", "Scoring"),
-    ("Feeder", "happenings", "Scoring"),
+    ("Feeder", "interval", "Scoring"),
 )
 # These deliver what was sent before the receiver's step, which is how the loop closes with no look ahead.
 _DELAYED_WIRES = (
-    ("Feeder", "sky", "Control"),
     ("Feeder", "steps", "Control Dispatch Inlet"),
-    ("Scoring", "scored", "Inlet"),
+    ("Scoring", "sky", "Control Inlet"),
 )
 
 
@@ -43,7 +45,7 @@ def advance(context: Context, until_tick: int) -> None:
         cache=False,  # with the cache, a simulator that seldom steps makes run time quadratic
         skip_greetings=True,
         configure_logging=False,
-        asyncio_loop=asyncio.new_event_loop(),
+        asyncio_loop=new_event_loop(),
     )
     with world:
         entities = {name: world.start(name, context=context).Model() for name in names}

@@ -121,6 +121,8 @@ def test_a_vector_of_them_hands_over_results_that_outlive_it(mode):
 
 @pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="it counts open files in /proc")  # noqa: PTH112
 def test_abandoned_episodes_leave_nothing_behind(tmp_path, monkeypatch):
+    with make() as first:  # libraries start a thread and open files, once for the whole process
+        first.reset()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     gc.collect()
     threads, files = set(threading.enumerate()), set(os.listdir("/proc/self/fd"))  # noqa: PTH208
