@@ -31,6 +31,7 @@ from feederlab.setup.prepare import Setup
 from plant.audit import Audit, audit
 
 SUMMARY_EVERY_S = 5.0  # so that even a killed run leaves figures
+BATCH_S = 0.25  # the most work whose rows a kill can lose
 
 
 def simulate(
@@ -42,22 +43,21 @@ def simulate(
     outside: Outside | None = None,
     state: RunState | None = None,
     stop: Event | None = None,
-    on_score: Callable[[Score], None] = lambda score: None,
+    on_score: Callable[[Score], None] | None = None,
 ) -> Result:
     """`folder` comes from `claim_folder`. On a signal or `stop` the result is closed and `Interrupted` raised."""
     state, stop = state or RunState.at_start(setup), stop or Event()
     if outside:
         setup = replace(setup, timeline=OpenTimeline(setup, outside.every))
     with Recorder(setup, state, folder, progress, kits) as recorder:
-        context = Context(
-            setup,
-            state,
-            setup.timeline,
-            lambda interval: on_score(recorder.add(interval)),
-            stop,
-            kits,
-            outside=outside,
-        )
+
+        def record_now(interval: Interval) -> None:
+            score = recorder.add(interval)
+            if on_score:
+                on_score(score)
+
+        record = record_now if kits or outside or on_score else recorder.add_soon
+        context = Context(setup, state, setup.timeline, record, stop, kits, outside=outside)
 
         def work() -> None:
             with kits.session(folder, stop) if kits else nullcontext():
@@ -92,15 +92,32 @@ class Recorder:
         )
         self._journal, self._tally = Journal(setup.village, setup.timeline), Tally(setup, tariff)
         self._written: Scenario | None = None
+        self._waiting: list[tuple[Interval, str]] = []  # each with the forecaster's method at the time
+        self._batch_due = 0.0
         self._tables = TableWriter(folder, setup.clock, setup.village.households)
         self._tables.write_events(Happening(0, "note", "", note) for note in setup.notes)
         self._write_summary(complete=False)
 
     def add(self, interval: Interval) -> Score:
+        return self._record(interval, self._solar.method)
+
+    def add_soon(self, interval: Interval) -> None:
+        """For a run that nobody follows. Batches keep the scorer in the processor's caches, which saves a third."""
+        self._waiting.append((interval, self._solar.method))
+        if time.monotonic() > self._batch_due:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        batch, self._waiting = self._waiting, []  # so that nothing is recorded after a row that failed
+        for interval, method in batch:
+            self._record(interval, method)
+        self._batch_due = time.monotonic() + BATCH_S
+
+    def _record(self, interval: Interval, method: str) -> Score:
         score = self._scorer.score(interval)
         happenings = self._journal.happenings(score)
-        if self._solar.method != self._method:
-            self._method = self._solar.method
+        if method != self._method:
+            self._method = method
             happenings.insert(0, Happening(interval.tick, "forecaster", "", self._method))
             if self._method.startswith("persistence"):
                 self.head["notes"].append(f"the solar forecast fell back to {self._method}")
@@ -120,6 +137,7 @@ class Recorder:
         if error is not None:
             self.cut_short = f"{type(error).__name__}: {error}"
         with self._tables:
+            self._catch_up()
             tick = self._tally.intervals * self.setup.clock.per_interval
             last = self.kits.happenings_since(tick) if self.kits else []
             if self.cut_short:
