@@ -112,6 +112,21 @@ def test_reusing_a_solution_changes_nothing(seed):
             assert one.batteries.stored_wh == pytest.approx(other.batteries.stored_wh, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_starting_from_the_last_solution_changes_nothing(seed):
+    rng = np.random.default_rng(seed)
+    village = random_village(rng, 6)
+    soc = rng.uniform(0.2, 1, 6)
+    quick, plain = Plant(village, soc, 300), Plant(village, soc, 300, reuse=False)
+    for _ in range(4):
+        command, _, faults = random_inputs(rng, village)
+        for _ in range(15):
+            _, conditions, _ = random_inputs(rng, village)
+            one, other = (plant.step(command, conditions, faults).flows for plant in (quick, plain))
+            for name in ("battery_w", "critical_w", "flexible_w", "grid_w", "bus_v"):
+                assert getattr(one, name) == pytest.approx(getattr(other, name), abs=1e-4), name
+
+
 @pytest.mark.parametrize("seed", range(15))
 def test_any_kit_report_balances(seed):
     rng = np.random.default_rng(seed)
