@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -6,6 +7,7 @@ from benches import Embedded, Mosquitto
 # The workers fill the cores already, so threads within them, and within the commands they start, only contend.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(20_000)  # as in the command line; it takes a twentieth off the tests that simulate
 
 
 @pytest.hookimpl(optionalhook=True)
