@@ -1,5 +1,7 @@
 import gc
+import hashlib
 import os
+import pickle
 
 import pytest
 from benches import Embedded, Mosquitto
@@ -15,6 +17,24 @@ def pytest_xdist_auto_num_workers():
     """One more than there are cores, since tests of the bench mostly wait on real time."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return cores + 1
+
+
+@pytest.fixture(autouse=True, scope="session")
+def trees_grown_once():
+    """Hundreds of runs train on one history, which takes a quarter of a short run. Equal data share their trees."""
+    from controllers.forecast import predictors
+
+    grow, grown = predictors.Trees, {}
+
+    def trees(*data, **settings):
+        key = hashlib.sha256(pickle.dumps((data, settings))).digest()
+        if key not in grown:
+            grown[key] = grow(*data, **settings)
+        return grown[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(predictors, "Trees", trees)
+        yield grow
 
 
 @pytest.fixture(autouse=True)

@@ -58,7 +58,8 @@ def test_stored_energy_follows_battery_power():
     assert (soc * 60).to_numpy() == pytest.approx(36 - drained_wh, abs=1e-3)
 
 
-def test_the_stored_scenario_gives_the_same_rows_again(village, tmp_path):
+def test_the_stored_scenario_gives_the_same_rows_again(village, tmp_path, monkeypatch, trees_grown_once):
+    monkeypatch.setattr("controllers.forecast.predictors.Trees", trees_grown_once)  # train afresh
     feederlab.run(village.folder / "scenario.yaml", tmp_path)
     for name in TABLES:
         assert (tmp_path / name).read_bytes() == (village.folder / name).read_bytes()
