@@ -5,7 +5,9 @@ line-to-line voltage. Only the currents differ, by √3.
 """
 
 from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,11 +29,19 @@ class Audit:
     max_power_error_w: float | None
 
 
+@cache
+def _empty_net() -> Any:
+    """Making one takes fifteen times as long as copying it, and a study audits hundreds of runs."""
+    import pandapower as pp
+
+    return pp.create_empty_network(sn_mva=1e-3)
+
+
 def to_pandapower(feeder: Feeder, names: Iterable[str] | None = None, ohm_per_km: float = 8.0) -> Any:
     """The feeder as a pandapower net, with its root as the slack bus and a load for each household."""
     import pandapower as pp
 
-    net = pp.create_empty_network(sn_mva=1e-3)
+    net = deepcopy(_empty_net())
     pp.create_buses(net, len(feeder.buses), vn_kv=feeder.voltage_v / 1000, name=list(feeder.buses))
     pp.create_ext_grid(net, 0)
     if len(feeder.buses) > 1:
