@@ -41,6 +41,12 @@ def random_inputs(rng, village):
     return command, Conditions(pv_w, critical_w, flexible_w), faults
 
 
+def twin_plants(rng):
+    """A village, its plant with the shortcuts, and its plant without."""
+    village, soc = random_village(rng, 6), rng.uniform(0.2, 1, 6)
+    return village, Plant(village, soc, 300), Plant(village, soc, 300, reuse=False)
+
+
 def imbalance_w(flows):
     supplied_w = flows.grid_w + (flows.pv_w + flows.battery_w + flows.interface_error_w).sum()
     used_w = (flows.critical_w + flows.flexible_w + flows.converter_loss_w).sum()
@@ -101,9 +107,7 @@ def test_the_audit_notices_a_wrong_voltage():
 @pytest.mark.parametrize("seed", range(10))
 def test_reusing_a_solution_changes_nothing(seed):
     rng = np.random.default_rng(seed)
-    village = random_village(rng, 6)
-    soc = rng.uniform(0.2, 1, 6)
-    quick, plain = Plant(village, soc, 300), Plant(village, soc, 300, reuse=False)
+    village, quick, plain = twin_plants(rng)
     for _ in range(6):
         inputs = random_inputs(rng, village)
         for _ in range(20):
@@ -115,9 +119,7 @@ def test_reusing_a_solution_changes_nothing(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_starting_from_the_last_solution_changes_nothing(seed):
     rng = np.random.default_rng(seed)
-    village = random_village(rng, 6)
-    soc = rng.uniform(0.2, 1, 6)
-    quick, plain = Plant(village, soc, 300), Plant(village, soc, 300, reuse=False)
+    village, quick, plain = twin_plants(rng)
     for _ in range(4):
         command, _, faults = random_inputs(rng, village)
         for _ in range(15):
