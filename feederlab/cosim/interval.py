@@ -13,13 +13,15 @@ from plant.arrays import Floats
 from plant.means import Means, Steps
 from plant.signals import Conditions
 
+Decisions = Sequence[tuple[int, Decision]]  # each with the step from which it was in force
+
 
 @dataclass(frozen=True, eq=False)
 class Interval:
     tick: int  # its first
     sky: Sky
     utility: Floats
-    decisions: Sequence[tuple[int, Decision]]  # each with the step from which it was in force
+    decisions: Decisions
     steps: Steps
     happenings: Sequence[Happening]
 

@@ -9,7 +9,7 @@ import mosaik_api_v3
 
 from controllers.observer import Sky
 from controllers.supervisor import Decision
-from feederlab.cosim.interval import Interval
+from feederlab.cosim.interval import Decisions, Interval
 from feederlab.cosim.kits import Kits, KitStep, StopRun
 from feederlab.cosim.oracle import Oracle
 from feederlab.cosim.outside import AS_MODELLED, Inputs, OpenTimeline, Outside, Steered
@@ -20,7 +20,6 @@ from feederlab.setup.spans import Status, Timeline
 from plant.means import Steps
 from plant.signals import Flows
 
-Decisions = list[tuple[int, Decision]]
 Outputs = tuple[dict[str, Any], int]  # values by attribute, and the tick of the next step
 
 
@@ -118,8 +117,8 @@ class Weather(Part):
 class Control(Part):
     """Plans at each interval's start, and again when the grid or a line fails or returns.
 
-    `steps` and `sky` are shifted in time, so they tell of the past. The sky comes by way of the scorer, so that an
-    interval is scored before the next is planned. A decision applies in the very plant step for which it was made.
+    `steps` and `sky` are shifted in time, so they tell of the past. The sky comes by way of the scorer, which thus
+    has each interval before the next is planned. A decision applies in the very plant step for which it was made.
     """
 
     INPUTS = ("status", "sky", "steps", "inputs")
