@@ -19,6 +19,11 @@ def pytest_xdist_auto_num_workers():
     return cores + 1
 
 
+def pytest_collection_modifyitems(items):
+    """The folders of long files go first, or one worker would be left with such a file at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in ("bench", "cli", "report", "studies", "tests"))
+
+
 @pytest.fixture(autouse=True, scope="session")
 def trees_grown_once():
     """Hundreds of runs train on one history, which takes a quarter of a short run. Equal data share their trees."""
