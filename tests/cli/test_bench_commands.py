@@ -23,7 +23,8 @@ from benches import (
     tool,
     until,
 )
-from support import ROOT, cli
+from commands import fresh_cli
+from support import ROOT
 
 import feederlab
 from hil.mqtt.address import Address
@@ -98,7 +99,7 @@ def test_an_early_end_sends_zero_and_says_why(how, tmp_path):
         with PlainKit(Address("127.0.0.1", port)) as kit:
             until(lambda: kit.power_w > 0.2, START_S)
             if how == "stop":
-                assert cli("stop", "smoke", "--broker", f"mqtt://127.0.0.1:{port}").returncode == 0
+                assert fresh_cli("stop", "smoke", "--broker", f"mqtt://127.0.0.1:{port}").returncode == 0
             else:
                 bench.send_signal(signal.SIGTERM)
             assert bench.wait(START_S) == 3
@@ -146,7 +147,7 @@ def test_the_compose_file_is_valid_and_its_commands_work_as_processes(tmp_path):
         assert (
             start("bench", "--set", "bench.ttl_s=10", "--set", f"bench.wait_s={START_S}").wait(START_S) == 0
         )
-        assert "refused the login" in cli("stop", "--broker", f"mqtt://127.0.0.1:{port}").stderr
+        assert "refused the login" in fresh_cli("stop", "--broker", f"mqtt://127.0.0.1:{port}").stderr
     (folder,) = (tmp_path / "results").iterdir()
     assert [kit["stale_steps"] for kit in feederlab.Result(folder)["bench.kits"]] == [0, 0, 0]
     assert not [path for path in folder.iterdir() if secret in path.read_text()]

@@ -6,7 +6,8 @@ import time
 
 import pandas as pd
 import pytest
-from support import ROOT, assert_sound, cli, run
+from commands import cli, fresh_cli
+from support import ROOT, assert_sound, run
 
 import feederlab
 from feederlab.scenario.library import bundled
@@ -16,7 +17,7 @@ def test_run_ends_with_a_summary_and_expect_sets_the_exit_status(tmp_path):
     (tmp_path / "s.yaml").write_text(
         "days: 1\nexpect:\n  service.outage_h: {max: 0}\n  reliability.delivered_daylight: {min: 0.95}\n"
     )
-    kept = cli("run", "s.yaml", cwd=tmp_path)
+    kept = fresh_cli("run", "s.yaml", cwd=tmp_path)
     assert (kept.returncode, kept.stderr) == (0, "")
     for words in (
         "synthetic",

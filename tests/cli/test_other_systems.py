@@ -4,8 +4,8 @@ import json
 from pathlib import Path
 
 import pytest
+from commands import cli, fresh_cli
 from inputs.skies import save
-from support import cli
 
 import feederlab
 from feederlab.errors import InputError
@@ -18,7 +18,7 @@ def test_a_run_is_told_in_what_the_terminal_can_show(tmp_path, monkeypatch):
     for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
         monkeypatch.setenv(name, value)
     save(tmp_path, "{name: Peña Ж, days: 1, controller: {name: rule}}", "village.yaml")
-    done = cli("run", "village.yaml", cwd=tmp_path)
+    done = fresh_cli("run", "village.yaml", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith("Pena ?: 1 day")
     (summary,) = tmp_path.glob("results/Pena-*/summary.json")

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
+from commands import cli
 from inputs.skies import as_csv, save, sky
-from support import cli
 
 SITE = ("--set", "site.latitude=-2.27", "--set", "site.longitude=40.9")
 

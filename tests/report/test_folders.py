@@ -4,8 +4,8 @@ import shutil
 
 import numpy as np
 import pytest
+from commands import cli
 from reports import Report, edit_summary, edit_table, enlarge
-from support import cli
 
 import feederlab
 from feederlab.cosim.kits import StopRun

@@ -4,7 +4,8 @@ import json
 
 import jsonschema
 import pytest
-from support import ROOT, cli
+from commands import cli
+from support import ROOT
 
 from feederlab import InputError, Scenario, load
 from feederlab.scenario.library import bundled

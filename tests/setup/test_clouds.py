@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import TEMIXCO, cli, needs_shared_data, run, write_weather
+from commands import cli
+from support import TEMIXCO, needs_shared_data, run, write_weather
 
 import feederlab
 from feederlab.inputs.weather.series import Place, Weather, clear_sky_ghi

@@ -6,7 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import SHARED_DATA, cli, needs_shared_data
+from commands import fresh_cli
+from support import SHARED_DATA, needs_shared_data
 
 from feederlab.errors import InputError
 from feederlab.scenario.load import load
@@ -22,7 +23,7 @@ SMALL = {"feeder.households": 3, "step.control_s": 3600}
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("paper")
-    done = cli("paper", "--quick", "--jobs", 2, "--out", folder)
+    done = fresh_cli("paper", "--quick", "--jobs", 2, "--out", folder)
     assert done.returncode == 0, done.stderr
     return folder, done.stdout, json.loads((folder / "paper.json").read_text(encoding="utf-8"))
 

@@ -4,7 +4,8 @@ import threading
 
 import pandas as pd
 import pytest
-from support import ROOT, cli, run
+from commands import cli
+from support import ROOT, run
 
 import feederlab
 from feederlab.studies.drill import prepare_drill, run_drill

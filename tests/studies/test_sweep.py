@@ -8,7 +8,8 @@ from contextlib import ExitStack
 
 import pandas as pd
 import pytest
-from support import cli, write_weather
+from commands import cli, fresh_cli
+from support import write_weather
 
 import feederlab
 from feederlab.studies.jobs import run_job
@@ -98,7 +99,7 @@ def test_resuming_on_local_workers_does_only_what_is_missing(scenario, serial, t
     for folder in lost:
         shutil.rmtree(folder)
     os.utime(kept / "summary.json", (0, 0))
-    done = cli("sweep", scenario, *VARY, "--jobs", 2, "--out", tmp_path / "out")
+    done = fresh_cli("sweep", scenario, *VARY, "--jobs", 2, "--out", tmp_path / "out")
     assert done.returncode == 0, done.stderr
     assert "6 of 6 runs, 4 of them from before" in done.stdout
     assert (kept / "summary.json").stat().st_mtime == 0
