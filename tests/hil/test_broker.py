@@ -5,7 +5,8 @@ import subprocess
 from dataclasses import replace
 
 import pytest
-from benches import Mosquitto, Spy, free_port, require, tool, until
+import trustme
+from benches import Mosquitto, Spy, free_port, tool, until
 
 from hil.errors import SetupError
 from hil.mqtt.address import Address, parse_address
@@ -108,16 +109,8 @@ def test_a_callback_that_fails_does_not_deafen_the_link(broker):
     assert isinstance(network.failure, ZeroDivisionError)
 
 
-def new_authority():
-    try:
-        import trustme
-    except ImportError:
-        require(None, "trustme")
-    return trustme.CA()
-
-
 def test_a_certificate_for_another_name_is_trusted_only_if_pinned(tmp_path):
-    authority = new_authority()
+    authority = trustme.CA()
     own, other = authority.issue_cert("venus.local"), authority.issue_cert("venus.local")
     own.private_key_and_cert_chain_pem.write_to_path(tmp_path / "server.pem")
     settings = f"certfile {tmp_path}/server.pem\nkeyfile {tmp_path}/server.pem\nallow_anonymous true"
@@ -138,7 +131,7 @@ def test_a_certificate_for_another_name_is_trusted_only_if_pinned(tmp_path):
 
 
 def test_tls_and_a_password_from_a_file(tmp_path, monkeypatch):
-    authority = new_authority()
+    authority = trustme.CA()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(tmp_path / "server.pem")
     subprocess.run([tool("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "lab", SECRET], check=True)
