@@ -1,4 +1,4 @@
-"""The one place that knows paho: connections that come back by themselves.
+"""Connections that come back by themselves.
 
 One thread serves them all. With paho's own thread for each, a hundred kits spend most of an exchange
 contending for the interpreter, and its select() fails beyond a few hundred.
@@ -17,11 +17,12 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Self
 
-from paho.mqtt.client import PUBLISH, Client, MQTTMessage, MQTTMessageInfo, MQTTv311
+from paho.mqtt.client import Client, MQTTMessage, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 
 from hil.errors import SetupError, bad_setup
 from hil.mqtt.address import Address
+from hil.mqtt.bulk import BulkClient
 from hil.mqtt.descriptors import reserve_descriptors, too_few_descriptors
 from hil.mqtt.tls import pin, tls_context
 from hil.protocol import Message
@@ -30,7 +31,6 @@ KEEPALIVE_S = 5
 CONNECT_TIMEOUT_S = 10.0
 _REDIAL_S = 0.5
 _CHORES_S = 0.05
-_BATCH = 256  # messages read from one link before the others have their turn
 
 
 class Link:
@@ -60,7 +60,9 @@ class Link:
         self._refusal: SetupError | None = None
 
         # 23 characters are all that a broker must accept.
-        client = Client(CallbackAPIVersion.VERSION2, f"feederlab{secrets.token_hex(7)}", protocol=MQTTv311)
+        client = BulkClient(
+            CallbackAPIVersion.VERSION2, f"feederlab{secrets.token_hex(7)}", protocol=MQTTv311
+        )
         client.connect_timeout = CONNECT_TIMEOUT_S
         if address.username is not None:
             client.username_pw_set(address.username, address.password)
@@ -83,15 +85,10 @@ class Link:
                 self._client.publish(message.topic, message.payload, int(message.retained), message.retained)
 
     def publish_together(self, messages: Iterable[Message]) -> None:
-        """At QoS 0, in one write. With a write for each, hundreds of kits' commands would not leave in time."""
-        packets = bytearray()
+        """At QoS 0, in one write. While offline they are dropped."""
         with self._lock:
-            for topic, payload in ((message.topic.encode(), message.payload) for message in messages):
-                packets.append(PUBLISH)
-                self._client._pack_remaining_length(packets, 2 + len(topic) + len(payload))
-                packets += len(topic).to_bytes(2) + topic + payload
-            if self.up and packets:  # paho has no public way to queue several packets as one
-                self._client._packet_queue(PUBLISH, packets, 0, 0, MQTTMessageInfo(0))
+            if self.up:
+                self._client.publish_all(messages)
 
     def publish_confirmed(self, message: Message, timeout_s: float = CONNECT_TIMEOUT_S) -> bool:
         """Whether the broker acknowledged the message. Not for use in a callback."""
@@ -151,24 +148,18 @@ class Link:
 
     def _read(self) -> None:
         with self._lock:
-            for _ in range(_BATCH):
-                before = len(self._callbacks)
-                if self._socket:
-                    self._client.loop_read()
-                if len(self._callbacks) == before:
-                    break
+            if self._socket:
+                self._client.read_some()
             if self._socket and self._client.want_write():
                 self._client.loop_write()
 
     def _chores(self) -> None:
-        """Keep-alive, and what the selector cannot see: half-written packets and bytes that TLS has buffered."""
+        """Keep-alive, and the rest of a half-written packet, which the selector does not wait for."""
         with self._lock:
-            if not (connection := self._socket):
-                return
-            unseen = self._client.want_write() or (self.address.tls and connection.pending())
-            self._client.loop_misc()
-        if unseen:
-            self._read()
+            if self._socket and self._client.want_write():
+                self._client.loop_write()
+            if self._socket:
+                self._client.loop_misc()
 
     def _leave(self) -> None:
         with self._lock:
