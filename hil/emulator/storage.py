@@ -2,10 +2,10 @@
 
 import math
 import random
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
-
-import numpy as np
 
 # The usual shape of a LiFePO4 cell's open-circuit voltage: long and flat, with a knee at each end.
 _SOC = (0.0, 0.05, 0.1, 0.2, 0.4, 0.7, 0.9, 0.97, 1.0)
@@ -88,7 +88,7 @@ class CellStorage:
 
     @property
     def _open_circuit_v(self) -> float:
-        return _CELLS * float(np.interp(self.soc, _SOC, _CELL_V))
+        return _CELLS * _on_curve(self.soc, _SOC, _CELL_V)
 
     def advance(self, asked_w: float, dt_s: float) -> float:
         # One draw a step, so that a run repeats however many messages its steps took.
@@ -127,14 +127,25 @@ class CellStorage:
     def _current_range_a(self) -> tuple[float, float]:
         """Charging tapers at CHARGE_V and discharging ends at CUT_OFF_V, both at the substep's end."""
         one_soc_a = self._capacity_ah * 3600 / self._dt_s  # the current that would move the SoC by 1
+        ohm = self._ohm
         ends_v = [
-            _CELLS * cell_v - self._ohm * (self.soc - soc) * one_soc_a
+            _CELLS * cell_v - ohm * (self.soc - soc) * one_soc_a
             for soc, cell_v in zip(_SOC, _CELL_V, strict=True)
         ]
-        low, high = (self.soc - np.interp((CHARGE_V, CUT_OFF_V), ends_v, _SOC)) * one_soc_a
-        return min(max(float(low), -self._max_a), 0.0), max(min(float(high), self._max_a), 0.0)
+        low_a = (self.soc - _on_curve(CHARGE_V, ends_v, _SOC)) * one_soc_a
+        high_a = (self.soc - _on_curve(CUT_OFF_V, ends_v, _SOC)) * one_soc_a
+        return min(max(low_a, -self._max_a), 0.0), max(min(high_a, self._max_a), 0.0)
 
     def _bus_w(self, amps: float) -> float:
         efficiency = self._flaws.converter_efficiency
         spare_w = (self._open_circuit_v - self._ohm * amps) * amps - self._flaws.standby_w
         return min(spare_w * efficiency, spare_w / efficiency)
+
+
+def _on_curve(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    """As numpy.interp, which for one point spends most of its time on making arrays."""
+    right = bisect_right(xs, x)
+    if right in (0, len(xs)):
+        return ys[-1] if right else ys[0]
+    left = right - 1
+    return (ys[right] - ys[left]) / (xs[right] - xs[left]) * (x - xs[left]) + ys[left]
