@@ -3,6 +3,7 @@
 It stays in its caller's process group, so Ctrl-C and Ctrl-Z reach both. When the caller dies it sends zero power.
 """
 
+import gc
 import os
 import pickle
 import sys
@@ -122,6 +123,7 @@ def serve() -> None:
             send(number, None, error)
             return
         processes.on_signals(station.interrupt)
+        gc.freeze()  # a search of the libraries for garbage would hold up a step every few seconds
         send(number, None, None)
         threads = stack.enter_context(ThreadPoolExecutor())
         stack.callback(station.interrupt)  # which ends any step that a dead caller left under way
