@@ -150,16 +150,18 @@ class Link:
         with self._lock:
             if self._socket:
                 self._client.read_some()
-            if self._socket and self._client.want_write():
-                self._client.loop_write()
+            self._write_rest()
 
     def _chores(self) -> None:
-        """Keep-alive, and the rest of a half-written packet, which the selector does not wait for."""
         with self._lock:
-            if self._socket and self._client.want_write():
-                self._client.loop_write()
+            self._write_rest()
             if self._socket:
-                self._client.loop_misc()
+                self._client.loop_misc()  # keep-alive
+
+    def _write_rest(self) -> None:
+        """What a callback queued or a full socket refused: the selector waits only for reading. Under the lock."""
+        if self._socket and self._client.want_write():
+            self._client.loop_write()
 
     def _leave(self) -> None:
         with self._lock:
