@@ -1,9 +1,10 @@
 import random
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from hil.emulator.storage import CUT_OFF_V, NOMINAL_V, CellStorage, Imperfections, Nameplate
+from hil.emulator.storage import CUT_OFF_V, NOMINAL_V, CellStorage, Imperfections, Nameplate, _on_curve
 
 FLAWS = Imperfections(0.97, 0.05, 1.25, 0.02, 0.0, 0.0)
 
@@ -69,3 +70,11 @@ def test_noise_is_drawn_once_a_step():
     first, again = (storage.readings(w)["battery_w"] for w in [storage.advance(5, 60)] * 2)
     assert first == again != 5
     assert storage.readings(storage.advance(5, 60))["battery_w"] != first
+
+
+def test_a_curve_is_read_as_numpy_reads_it():
+    chance = random.Random(1)
+    for _ in range(100):
+        xs, ys = sorted(chance.uniform(0, 1) for _ in range(9)), [chance.uniform(2, 4) for _ in range(9)]
+        points = [-1.0, 2.0, *xs, *(chance.uniform(0, 1) for _ in range(20))]
+        assert [_on_curve(x, xs, ys) for x in points] == pytest.approx(np.interp(points, xs, ys), rel=1e-12)
