@@ -12,13 +12,14 @@ BILL_TERMS = ("import", "wear", "lost_load")  # of each interval; a run adds its
 NOT_FIRM = ("voltage", "load", "import")  # why an interval may not be
 
 _SECTIONS = {
-    "": "format_version complete cut_short name seed start days intervals households",
+    "": "format_version complete cut_short name seed start days intervals hours households",
     "weather": "source synthetic clouds filled_intervals",
     "reliability": "target delivered delivered_daylight ci daylight_ci intervals daylight_intervals kept sure "
     "verdict worst_family",
     "violations": " ".join(FAMILIES),
     "cost": "total per_day grid reserve curtailment degradation shedding stored_energy",
-    "energy": "pv_available_wh pv_planned_wh pv_wh pv_counted_on grid_wh unscheduled_import_wh load_wh loss_wh",
+    "energy": "pv_available_wh pv_planned_wh pv_wh pv_counted_on grid_wh unscheduled_import_wh load_wh loss_wh "
+    "charge_handover_wh",
     "service": "lit served firm firm_daylight kept sure verdict least_served least_served_household "
     "critical_unserved_wh flexible_unserved_wh outage_h saidi_h saifi worst_household "
     "worst_household_unserved_wh v_min_pu v_max_pu clipped_intervals stale_intervals",

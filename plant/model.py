@@ -20,6 +20,7 @@ class Plant:
         self.batteries = Batteries(soc_start * village.battery_wh, village.battery_w, village.battery_w)
         self._network = Network(village)
         self._kit_discharge_w = self._kit_charge_w = village.battery_w
+        self._charge_heard = np.zeros(len(village), dtype=bool)
         self._inputs: tuple = ()
         self._flows: Flows
         self._drain_wh: Floats
@@ -41,15 +42,15 @@ class Plant:
         self, command: Command, conditions: Conditions, faults: Faults, reports: KitReports | None = None
     ) -> Measurement:
         """Advance one step. What kits report takes the place of the model's own values."""
-        flows = self.propose(command, conditions, faults)
+        flows, handover_wh = self.propose(command, conditions, faults), None
         if reports is None:
             stored_wh = self.batteries.stored_wh - self._drain_wh
             self._steps_clear -= 1
         else:
-            flows, stored_wh = self._follow_kits(command, conditions, faults, reports)
+            flows, stored_wh, handover_wh = self._follow_kits(command, conditions, faults, reports)
             self._steps_clear = 0
         self.batteries = Batteries(stored_wh, *self._ratings_w(faults))
-        return Measurement(flows, self.batteries, faults)
+        return Measurement(flows, self.batteries, faults, handover_wh)
 
     def _ratings_w(self, faults: Faults) -> tuple[Floats, Floats]:
         if not faults.batteries:
@@ -75,7 +76,7 @@ class Plant:
 
     def _follow_kits(
         self, command: Command, conditions: Conditions, faults: Faults, reports: KitReports
-    ) -> tuple[Flows, Floats]:
+    ) -> tuple[Flows, Floats, Floats]:
         village, proposed = self.village, self._flows
         battery_w = np.where(reports.stale, 0.0, reports.battery_w)
         conditions = _as_reported(conditions, proposed, reports)
@@ -85,7 +86,12 @@ class Plant:
         usable_w = np.where(reports.stale, 0.0, village.battery_w)
         self._kit_discharge_w = np.maximum(np.fmin(reports.max_discharge_w, usable_w), 0.0)
         self._kit_charge_w = np.maximum(np.fmin(reports.max_charge_w, usable_w), 0.0)
-        return replace(flows, stale=reports.stale), clip(stored_wh, 0.0, village.battery_wh)
+        stored_wh, first = (
+            clip(stored_wh, 0.0, village.battery_wh),
+            ~np.isnan(reports.soc) & ~self._charge_heard,
+        )
+        self._charge_heard |= first
+        return replace(flows, stale=reports.stale), stored_wh, (stored_wh - modelled_wh) * first
 
 
 def _as_reported(conditions: Conditions, proposed: Flows, reports: KitReports) -> Conditions:

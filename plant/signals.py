@@ -98,3 +98,4 @@ class Measurement:
     flows: Flows
     batteries: Batteries
     faults: Faults
+    handover_wh: Floats | None = None  # the jump in stored energy at a kit's first report of its charge

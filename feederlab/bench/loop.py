@@ -37,7 +37,7 @@ class BenchLoop:
         self._index = {name: index[name] for name in devices_of(setup.scenario.bench, setup.village)}
         self._capacity = CapacityFit(setup.village, setup.clock.plant_s / 3600)
         self._drained_wh = np.zeros(len(setup.village))  # before the window
-        self._recent: list[Happening] = []  # what the scorer may not have written yet
+        self._recent: list[Happening] = []  # of the last exchange, whose plant step may never be taken
         # The last that were heard, which stand if the station's process dies.
         self._summary, self._status = station.summary(), station.status()
 
@@ -72,7 +72,7 @@ class BenchLoop:
         if tick == self._window.stop:
             self.station.release()
             # Empty reports lift the kits' limits.
-            return KitStep(self._reports({}), self._keep(tick, self.station.happenings(tick)))
+            return KitStep(self._reports({}), self._keep(self.station.happenings(tick)))
         if tick == self._window.start:  # emulated kits join with the charge that their households have by now
             self.station.drain(
                 dict(zip(village.households, village.soc(self._drained_wh).tolist(), strict=True))
@@ -84,12 +84,13 @@ class BenchLoop:
         )
         reports = self._reports(readings)
         self._capacity.add(reports)
-        return KitStep(reports, self._keep(tick, happenings))
+        return KitStep(reports, self._keep(happenings))
 
     def happenings_since(self, tick: int) -> list[Happening]:
+        found = [happening for happening in self._recent if happening.tick >= tick]
         with suppress(StopRun):
-            self._keep(self.tick or 0, self.station.happenings(self.tick or 0))
-        return [happening for happening in self._recent if happening.tick >= tick]
+            found += self.station.happenings(tick)
+        return found
 
     def summary(self) -> dict[str, Any]:
         with suppress(StopRun):
@@ -102,10 +103,8 @@ class BenchLoop:
             self._status = self.station.status()
         return self._status
 
-    def _keep(self, tick: int, new: list[Happening]) -> tuple[Happening, ...]:
-        if not tick % self.setup.clock.per_interval:
-            self._recent = [old for old in self._recent if old.tick >= tick - self.setup.clock.per_interval]
-        self._recent += new
+    def _keep(self, new: list[Happening]) -> tuple[Happening, ...]:
+        self._recent = new
         return tuple(new)
 
     def _reports(self, readings: Readings) -> KitReports:

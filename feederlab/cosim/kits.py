@@ -44,7 +44,7 @@ class Kits(Protocol):
         ...
 
     def happenings_since(self, tick: int) -> list[Happening]:
-        """Those that no scored interval has carried: the last ones, and all of one that was cut short."""
+        """Those that no plant step before `tick` has carried."""
         ...
 
     def summary(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from controllers.interface import Controller, Observation, Plan
 from feederlab.scenario.events import Event, Outage
+from feederlab.scenario.load import Scenario
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import FOREVER, OUTAGE, Span, Timeline
 from plant.arrays import Floats
@@ -77,11 +78,11 @@ class Steered:
 
 
 class OpenTimeline(Timeline):
-    """A run's timeline with the faults that came from outside. `scenario` has them too, and so replays them."""
+    """A run's timeline with the faults that came from outside."""
 
     def __init__(self, setup: Setup, every: int) -> None:
         super().__init__(setup.timeline.spans)
-        self.scenario, self._setup, self._every = setup.scenario, setup, every
+        self._setup, self._every = setup, every
         self._modelled = self.spans
         self._over: list[Span] = []
         self._lasting: dict[tuple[str, tuple[int, ...]], Span] = {}  # by kind and targets
@@ -107,23 +108,24 @@ class OpenTimeline(Timeline):
             or Span(kind, tick, FOREVER, targets=homes, names=tuple(village.households[i] for i in homes))
             for kind, homes in wanted
         }
-        added = [*self._over, *self._lasting.values()]
-        self._hold([*self._modelled, *added])
-        self._write_down(added)
+        self._hold([*self._modelled, *self._over, *self._lasting.values()])
 
     def notes(self) -> list[str]:
         names = ", ".join(sorted(self._given))
         return [f"{names} came from outside, which scenario.yaml does not replay"] if names else []
 
-    def _write_down(self, added: list[Span]) -> None:
+    def replay(self, tick: int) -> Scenario:
+        """The scenario with the faults from outside as they were up to `tick`, where any that still lasts ends."""
         scenario, clock = self._setup.scenario, self._setup.clock
+        if not (added := [span for span in (*self._over, *self._lasting.values()) if span.start < tick]):
+            return scenario
         outages, events = list(scenario.outages), list(scenario.events)
         for span in added:
             start = clock.time(span.start).isoformat()
-            hours = (min(span.end, clock.ticks) - span.start) * clock.plant_s / 3600
+            hours = (min(span.end, tick) - span.start) * clock.plant_s / 3600
             if span.kind == OUTAGE:
                 outages.append(Outage.model_validate({"start": start, "hours": hours}))
             else:
                 entry = {"kind": span.kind, "households": span.names, "start": start, "hours": hours}
                 events.append(Event.model_validate(entry))
-        self.scenario = scenario.model_copy(update={"outages": tuple(outages), "events": tuple(events)})
+        return scenario.model_copy(update={"outages": tuple(outages), "events": tuple(events)})

@@ -195,11 +195,12 @@ class Feeder(Part):
         command, reports = decisions[-1][1].command, kit_step.reports if kit_step else None
         around = self.surroundings(day, tick)
         ahead = inputs.over(around.conditions[within : within + until - tick])
-        earlier = self.outputs["interval"] if within else None
+        earlier = self.state.unscored
         taken = [step(command, now, status.faults, reports) for now in ahead]
         steps = Steps([*earlier.steps, *taken] if earlier else taken)
         happenings = (*(earlier.happenings if earlier else ()), *(kit_step.happenings if kit_step else ()))
         interval = Interval(tick - within, around.sky, around.utility, decisions, steps, happenings)
+        self.state.unscored = interval
         return {"interval": interval, "steps": steps}, until
 
 
@@ -237,6 +238,7 @@ class Scoring(Part):
         end = self.next_interval(tick)
         if tick < end - 1:  # mosaik starts every simulator at time 0
             return {"sky": None}, end - 1
+        self.state.unscored = None
         self.context.on_interval(interval)
         self.state.tick, self.state.sky, self.state.steps = end, interval.sky, interval.steps
         return {"sky": interval.sky}, tick + self.clock.per_interval

@@ -9,7 +9,7 @@ from controllers.forecast.untrained import UntrainedForecaster
 from controllers.interface import Observation
 from controllers.observer import Observer, Sky
 from controllers.supervisor import Decision, Supervisor
-from feederlab.cosim.interval import metered
+from feederlab.cosim.interval import Interval, metered
 from feederlab.setup.clock import Clock
 from feederlab.setup.control import covers_net_load, tariff_of
 from feederlab.setup.prepare import Setup
@@ -28,6 +28,7 @@ class RunState:
     # The last control interval, which the controller has yet to hear of.
     sky: Sky | None = None
     steps: Steps = field(default_factory=Steps)
+    unscored: Interval | None = None  # as much of the present interval as the plant has done
 
     @classmethod
     def at_start(cls, setup: Setup, trained: bool = True) -> "RunState":

@@ -29,12 +29,12 @@ def run_page(folder: Folder) -> Page:
     first = [drill_section(folder)] if "drill" in summary else []
     shared = None
     if intervals.empty:
-        sections = [Section("Operation", ["No interval was finished, so there is nothing to draw."])]
+        sections = [Section("Operation", ["No step was finished, so there is nothing to draw."])]
         first += [bench.kits_section(kits)] if kits else []
     else:
-        time_axis = TimeAxis(intervals, events, folder.settings["step"]["control_s"])
+        time_axis = TimeAxis(intervals, events, folder.settings["step"]["control_s"], summary.get("hours", 0))
         drawn = bench.kits_to_draw(kits)
-        households = read_households(folder, len(intervals), time_axis.interval_h, drawn)
+        households = read_households(folder, time_axis.hours, drawn)
         if kits:
             kits = bench.with_delivery(kits, households)
             first.append(bench.kits_section(kits, bench.kit_charts(folder, time_axis, kits, households)))

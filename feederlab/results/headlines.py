@@ -70,10 +70,16 @@ def headlines(summary: Summary) -> list[Line]:
     }
     if any(caveats.values()):
         lines.append(("Also", "; ".join(f"{what}: {count}" for what, count in caveats.items() if count)))
-    if not summary["complete"]:
+    if abs(handover_wh := summary["energy"].get("charge_handover_wh", 0.0)) >= 0.5:
+        held = f"{abs(handover_wh):.1f} Wh {'more' if handover_wh > 0 else 'less'}"
         lines.append(
-            ("Incomplete", f"{summary['cut_short'] or 'not finished'} after {summary['intervals']} intervals")
+            ("Kits' charge", f"they joined with {held} than the model had; the bill leaves that out")
         )
+    if not summary["complete"]:
+        done = counted(summary["intervals"], "interval")
+        if "hours" in summary:
+            done = "{} h {} min".format(*divmod(round(summary["hours"] * 60), 60))
+        lines.append(("Incomplete", f"{summary['cut_short'] or 'not finished'} after {done}"))
     return lines + expectation_lines(summary)
 
 

@@ -85,10 +85,15 @@ class Recorder:
         self.setup, self.folder, self.progress, self.kits, self.amend = setup, folder, progress, kits, amend
         self.cut_short: str | None = None
         self.head = summary_head(setup, "run")
-        self._solar, self._method = state.observer.solar, ""
+        self._state, self._solar, self._method = state, state.observer.solar, ""
         tariff = tariff_of(setup.scenario)
         self._scorer = Scorer(
-            setup.village, prices_of(setup.scenario), tariff, setup.clock.plant_s, state.plant.batteries
+            setup.village,
+            prices_of(setup.scenario),
+            tariff,
+            setup.clock.plant_s,
+            setup.clock.control_s,
+            state.plant.batteries,
         )
         self._journal, self._tally = Journal(setup.village, setup.timeline), Tally(setup, tariff)
         self._written: Scenario | None = None
@@ -138,10 +143,13 @@ class Recorder:
             self.cut_short = f"{type(error).__name__}: {error}"
         with self._tables:
             self._catch_up()
-            tick = self._tally.intervals * self.setup.clock.per_interval
+            # The minutes before a stop are often the reason for it.
+            if (part := self._state.unscored) and part.tick == self._tally.ticks:
+                self.add(part)
+            tick = self._tally.ticks
             last = self.kits.happenings_since(tick) if self.kits else []
             if self.cut_short:
-                last.append(Happening(last[-1].tick if last else tick, "cut_short", "", self.cut_short))
+                last.append(Happening(tick, "cut_short", "", self.cut_short))
             self._tables.write_events(last)
         self._write_summary(complete=False)  # the audit takes seconds, and a second Ctrl-C may not wait
         if not self.cut_short:
@@ -151,7 +159,8 @@ class Recorder:
         summary: Summary = self.head | {"complete": complete, "cut_short": self.cut_short}
         scenario, timeline = self.setup.scenario, self.setup.timeline
         if isinstance(timeline, OpenTimeline):
-            scenario, summary["notes"] = timeline.scenario, summary["notes"] + timeline.notes()
+            scenario = timeline.replay(self._tally.ticks)
+            summary["notes"] = summary["notes"] + timeline.notes()
         if scenario is not self._written:
             write_whole(self.folder / "scenario.yaml", to_yaml(scenario))
             self._written = scenario

@@ -7,6 +7,7 @@ from feederlab.scoring.scorer import Score
 from feederlab.setup.spans import OUTAGE, Timeline
 from plant.village import Village
 
+_NOTED_SOC = 0.01  # a smaller difference between a kit's charge and the model's is a sensor's noise
 _UNKEPT = {
     "reserve": "the batteries cannot hold the reserve that the promised reliability needs",
     "ride_through": "stored energy is below the ride-through floor",
@@ -28,6 +29,7 @@ class Journal:
         found = [
             *self._timeline(score),
             *self._plant(score),
+            *self._handovers(score),
             *self._control(score),
             *score.interval.happenings,
         ]
@@ -73,6 +75,18 @@ class Journal:
                 clipped.update(flows.clipped)
                 yield Happening(tick, "clipped", "", ", ".join(flows.clipped))
             tick += count
+
+    def _handovers(self, score: Score) -> Iterator[Happening]:
+        for tick, step in enumerate(score.interval.steps, score.interval.tick):
+            if step.handover_wh is None:
+                continue
+            soc, jump = self.village.soc(step.batteries.stored_wh), self.village.soc(step.handover_wh)
+            for home in (abs(jump) >= _NOTED_SOC).nonzero()[0]:
+                detail = (
+                    f"the kit's own charge of {soc[home]:.2f} replaces the model's {soc[home] - jump[home]:.2f}; "
+                    f"the bill leaves out the {abs(step.handover_wh[home]):.1f} Wh between them"
+                )
+                yield Happening(tick, "charge_handover", self.village.households[home], detail)
 
     def _control(self, score: Score) -> Iterator[Happening]:
         for step, decision in score.interval.decisions:

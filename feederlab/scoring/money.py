@@ -25,13 +25,15 @@ class Ledger:
         self._duty = Duty(chemistry, setup.soc_start[self._batteries], self.interval_h)
         self._terms, self._hours, self._served_wh = np.zeros(len(BILL_TERMS)), 0.0, 0.0
         self._stored_wh = self._start_wh = float(setup.soc_start @ setup.village.battery_wh)
+        self.handover_wh = 0.0  # what kits held beyond the model's charge when they took its place
 
     def add(self, score: Score) -> None:
         self._terms += score.bill_terms
-        self._hours += self.interval_h
-        self._served_wh += (
-            score.means.total["critical_w"] + score.means.total["flexible_w"]
-        ) * self.interval_h
+        self._hours += score.hours
+        self._served_wh += (score.means.total["critical_w"] + score.means.total["flexible_w"]) * score.hours
+        self.handover_wh += sum(
+            float(step.handover_wh.sum()) for step in score.interval.steps if step.handover_wh is not None
+        )
         self._stored_wh = score.row["stored_wh"]
         soc = self.setup.village.soc(score.interval.steps[-1].batteries.stored_wh)
         self._duty.add(soc[self._batteries], score.interval.sky.temp_air_c)
@@ -39,7 +41,7 @@ class Ledger:
     @property
     def borrowed_wh(self) -> float:
         """A controller that ends with emptier batteries has borrowed that energy."""
-        return self._start_wh - self._stored_wh
+        return self._start_wh + self.handover_wh - self._stored_wh
 
     def bill(self) -> dict[str, Any]:
         terms = dict(zip(BILL_TERMS, self._terms.tolist(), strict=True))

@@ -35,6 +35,7 @@ HOUSEHOLD_COLUMNS = (
 @dataclass(frozen=True, eq=False)
 class Score:
     interval: Interval
+    hours: float  # less than a control interval for the last one of a run that was cut short
     means: Means
     row: dict[str, float]  # INTERVAL_COLUMNS
     households: Floats  # a row for each of HOUSEHOLD_COLUMNS
@@ -47,9 +48,16 @@ class Score:
 
 class Scorer:
     def __init__(
-        self, village: Village, prices: Prices, tariff: Tariff, step_s: float, batteries: Batteries
+        self,
+        village: Village,
+        prices: Prices,
+        tariff: Tariff,
+        step_s: float,
+        control_s: float,
+        batteries: Batteries,
     ) -> None:
         self.village, self.prices, self.tariff, self.step_h = village, prices, tariff, step_s / 3600
+        self._interval_min = control_s / 60
         self._batteries = batteries  # as the last interval left them
 
     def score(self, interval: Interval) -> Score:
@@ -96,7 +104,7 @@ class Scorer:
             "clipped": any(flows.clipped for flows, _ in means.runs),
             "stale": bool(stale.any()),
             "firm": not causes,
-            "import_per_kwh": self.tariff.day_from(interval.sky.minute, 60 * length_h)[0],
+            "import_per_kwh": self.tariff.day_from(interval.sky.minute, self._interval_min)[0],
             "discharge_w": np.add.reduce(means.weights @ np.maximum(means.by_run["battery_w"], 0.0)),
             "wanting_light": np.add.reduce(means.weights @ lights.wanted),
             "dark": np.add.reduce(means.weights @ lights.dark),
@@ -112,4 +120,4 @@ class Scorer:
         }
         households = np.array([home[name] for name in HOUSEHOLD_COLUMNS])
         row = {name: row[name] for name in INTERVAL_COLUMNS}
-        return Score(interval, means, row, households, found, cost, bill, lights, causes)
+        return Score(interval, length_h, means, row, households, found, cost, bill, lights, causes)

@@ -18,25 +18,26 @@ class SupplyTally:
         self._intervals = 0
         # A pair for each of lit, served, firm and firm in daylight.
         self._by_day = np.zeros((setup.clock.intervals // setup.clock.per_day + 1, 8))
-        self._unserved_w, self._demand_w = np.zeros((2, count)), np.zeros(count)
+        self._unserved_wh, self._demand_wh = np.zeros((2, count)), np.zeros(count)
         self._dark, self._interruptions = np.zeros((1, count), dtype=bool), 0
         self._not_firm: Counter[str] = Counter()
         self._v_pu = [np.inf, -np.inf]
 
     def add(self, score: Score) -> None:
-        row, home, wanted_w = score.row, score.means.home, score.means.home["demand_w"]
+        row, home, hours = score.row, score.means.home, score.hours
+        unserved_wh = hours * np.array([home["critical_unserved_w"], home["flexible_unserved_w"]])
+        wanted_wh = hours * home["demand_w"]
         # No forecast can be held to weather that was made up for a gap. Light and energy count all the same.
         scored = not row["weather_filled"]
         daylight = scored and row["daylight"]
         self._by_day[self._intervals // self.setup.clock.per_day] += (
-            *(row["dark"], row["wanting_light"]),
-            *(row["critical_unserved_w"] + row["flexible_unserved_w"], np.add.reduce(wanted_w)),
+            *(row["dark"] * hours, row["wanting_light"] * hours, unserved_wh.sum(), wanted_wh.sum()),
             *(scored and row["firm"], scored, daylight and row["firm"], daylight),
         )
         if scored and score.not_firm:
             self._not_firm.update(score.not_firm)
-        self._demand_w += wanted_w
-        self._unserved_w += (home["critical_unserved_w"], home["flexible_unserved_w"])
+        self._demand_wh += wanted_wh
+        self._unserved_wh += unserved_wh
         if row["dark"]:
             dark = score.light.dark
             self._interruptions += int((dark & ~np.vstack([self._dark, dark[:-1]])).sum())
@@ -45,11 +46,7 @@ class SupplyTally:
         self._intervals += 1
 
     def section(self, complete: bool) -> dict[str, Any]:
-        scenario, names, hours = (
-            self.setup.scenario,
-            self.setup.village.households,
-            self.setup.clock.control_s / 3600,
-        )
+        scenario, names = self.setup.scenario, self.setup.village.households
         dark, wanting, unserved, demand, firm, scored, firm_by_day, daylight = self._by_day.T
         seed, promise = scenario.seed, scenario.controller.reliability
         figures = {
@@ -58,17 +55,17 @@ class SupplyTally:
             "firm": Figure.of_intervals(firm, scored, promise, seed),
             "firm_daylight": Figure.of_intervals(firm_by_day, daylight, promise, seed),
         }
-        unserved_wh = np.round(self._unserved_w * hours, 6)
+        unserved_wh = np.round(self._unserved_wh, 6)
         worst = int(np.lexsort(unserved_wh[::-1])[-1])  # by critical energy first
-        served = list(map(share, self._unserved_w.sum(axis=0).tolist(), self._demand_w.tolist()))
-        critical_wh, flexible_wh = (self._unserved_w.sum(axis=1) * hours).round(6).tolist()
+        served = list(map(share, self._unserved_wh.sum(axis=0).tolist(), self._demand_wh.tolist()))
+        critical_wh, flexible_wh = self._unserved_wh.sum(axis=1).round(6).tolist()
         return judge_service(figures, scenario.days, complete) | {
             "not_firm": {cause: self._not_firm[cause] for cause in NOT_FIRM},
             "least_served": min(served),
             "least_served_household": names[int(np.argmin(served))] if min(served) < 1 else None,
             "critical_unserved_wh": critical_wh + 0.0,
             "flexible_unserved_wh": flexible_wh + 0.0,
-            "saidi_h": round(float(dark.sum()) * hours / len(names), 9),
+            "saidi_h": round(float(dark.sum()) / len(names), 9),
             "saifi": self._interruptions / len(names),
             "worst_household": names[worst] if unserved_wh.any() else None,
             "worst_household_unserved_wh": float(unserved_wh[:, worst].sum()),

@@ -22,11 +22,12 @@ AUDITED_STEPS = 8  # spread over the run, and as many again of its islanded step
 class Tally:
     def __init__(self, setup: Setup, tariff: Tariff) -> None:
         self.setup, self._supply, self._ledger = setup, SupplyTally(setup), Ledger(setup, tariff)
-        self.intervals = 0
-        self._sums = np.zeros(len(INTERVAL_COLUMNS))
+        self.intervals = self.ticks = 0
+        self._sums = np.zeros(len(INTERVAL_COLUMNS))  # each times its hours
         self._cost = np.zeros(len(TERMS))
         self._by_day = np.zeros((setup.clock.intervals // setup.clock.per_day + 1, 4))
         self._violated: Counter[str] = Counter()
+        self._flagged: Counter[str] = Counter()
         self._control: Counter[str] = Counter()
         self._decision_ms = array("d")
         self._imbalance_w = 0.0
@@ -38,8 +39,9 @@ class Tally:
         row = score.row
         self._supply.add(score)
         self._ledger.add(score)
-        self._sums += list(row.values())
+        self._sums += np.multiply(list(row.values()), score.hours)
         self._cost += score.cost_terms
+        self._flagged.update(flag for flag in ("weather_filled", "clipped", "stale") if row[flag])
         if not row["weather_filled"]:
             counts = (1, row["ok"], row["daylight"], row["daylight"] and row["ok"])
             self._by_day[self.intervals // self.setup.clock.per_day] += counts
@@ -54,6 +56,7 @@ class Tally:
         self._imbalance_w = max(self._imbalance_w, abs(supplied_w - row["load_w"] - row["loss_w"]))
         self._sample(score.interval.steps[-1])
         self.intervals += 1
+        self.ticks += len(score.interval.steps)
 
     def _sample(self, step: Measurement) -> None:
         # An odd stride keeps the sample from landing on the same time of day.
@@ -71,7 +74,7 @@ class Tally:
 
     def sections(self, complete: bool) -> dict[str, Any]:
         """The measured parts of summary.json."""
-        setup, hours = self.setup, self.setup.clock.control_s / 3600
+        setup, hours = self.setup, self.ticks * self.setup.clock.plant_s / 3600
         sums = dict(zip(INTERVAL_COLUMNS, self._sums.tolist(), strict=True))
         reliability = judge(
             setup.scenario.controller.reliability, self._by_day, setup.scenario.seed, complete
@@ -86,21 +89,23 @@ class Tally:
             "load_w",
             "loss_w",
         )
-        energy = {f"{name}h": sums[name] * hours for name in powers}
+        energy = {f"{name}h": sums[name] for name in powers}
+        energy["charge_handover_wh"] = self._ledger.handover_wh
         return {
             "intervals": self.intervals,
-            "weather": {"filled_intervals": round(sums["weather_filled"])},
+            "hours": hours,
+            "weather": {"filled_intervals": self._flagged["weather_filled"]},
             "service": self._supply.section(complete)
             | {
-                "outage_h": round((self.intervals - sums["grid_up"]) * hours, 6),
-                "clipped_intervals": round(sums["clipped"]),
-                "stale_intervals": round(sums["stale"]),
+                "outage_h": round(hours - sums["grid_up"], 6) + 0.0,
+                "clipped_intervals": self._flagged["clipped"],
+                "stale_intervals": self._flagged["stale"],
             },
             "bill": self._ledger.bill(),
             "equipment": self._ledger.equipment(),
             "reliability": reliability | {"worst_family": worst if self._violated else None},
             "violations": {family: self._violated[family] for family in FAMILIES},
-            "cost": self._costs(energy["grid_wh"], self.intervals * hours / 24),
+            "cost": self._costs(energy["grid_wh"], hours / 24),
             "energy": energy | {"pv_counted_on": _ratio(sums["pv_planned_w"], sums["pv_available_w"])},
             "controller": {
                 "decisions": len(self._decision_ms),

@@ -162,6 +162,21 @@ def test_a_window_and_a_kit_ten_times_the_size(offline):
     assert sent_w == pytest.approx(10 * of_household(bench, "h1").asked_w[80], abs=1e-3)
 
 
+@pytest.mark.parametrize("window", [None, {"day": 1, "at": "12:00", "hours": 2}])
+def test_the_charge_that_a_kit_brings_is_recorded_and_kept_out_of_the_bill(window, broker):
+    changes = {"battery.soc_start": 0.95, "controller.name": "backup", "outages": [], "bench.window": window}
+    with PlainKit(broker.address):  # it holds 0.6
+        bench = feederlab.run_bench(day(OUTSIDE | changes), broker=str(broker.address))
+    event = bench.events[bench.events.kind == "charge_handover"]
+    assert (event.household.tolist(), event.time.iloc[0].hour) == (["h1"], 12 if window else 0)
+    assert bench["energy.charge_handover_wh"] < -0.3 * 60
+    # What the batteries' own power explains, from the step means that the kit and the model delivered.
+    battery_w = bench.households.battery_w
+    drained_wh = (battery_w / 0.95).where(battery_w > 0, battery_w * 0.95).sum() / 4
+    price = bench.intervals.import_per_kwh.mean()
+    assert bench["bill.stored_energy"] == pytest.approx(price * drained_wh / 1000, abs=price * 0.5 / 1000)
+
+
 def test_many_kits_with_as_few_open_files_as_macos_gives(monkeypatch):
     setup = prepare(day({"feeder.households": 150, "controller.name": "rule"}))
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)

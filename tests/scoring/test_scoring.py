@@ -27,7 +27,7 @@ def decision(pv_w, reserve_w, battery_w=0.0, grid_w=0.0):
 
 def score(decisions, actual, soc=0.6, village=VILLAGE, faults=Faults()):  # noqa: B008
     plant = Plant(village, np.full(2, soc), 60)
-    scorer = Scorer(village, PRICES, TARIFF, 60, plant.batteries)
+    scorer = Scorer(village, PRICES, TARIFF, 60, 900, plant.batteries)
     in_force = [[plan for start, plan in decisions if start <= step][-1] for step in range(15)]
     by_step = actual if isinstance(actual, list) else [actual] * 15
     steps = [plant.step(plan.command, now, faults) for plan, now in zip(in_force, by_step, strict=True)]

@@ -56,10 +56,13 @@ def wall_text(times: Any) -> list[str]:
 
 
 class TimeAxis:
-    def __init__(self, intervals: pd.DataFrame, events: pd.DataFrame, control_s: int) -> None:
+    def __init__(self, intervals: pd.DataFrame, events: pd.DataFrame, control_s: int, run_h: float) -> None:
+        """`run_h` is the run's length, which ends inside the last interval if the run was cut short."""
         self.interval_h = control_s / 3600
+        last_s = round(run_h * 3600) % control_s or control_s
+        self.hours = np.append(np.full(len(intervals) - 1, self.interval_h), last_s / 3600)
         starts = pd.DatetimeIndex(intervals["time"])
-        self.edges_s = wall_s(starts.append(starts[-1:] + pd.Timedelta(seconds=control_s)))
+        self.edges_s = wall_s(starts.append(starts[-1:] + pd.Timedelta(seconds=last_s)))
         self.violated: Flags = intervals.filter(["ok", "firm"]).to_numpy().min(axis=1) == 0
         self._intervals, self._events = intervals, events
 

@@ -24,7 +24,7 @@ def daily_chart(time_axis: TimeAxis, column: dict[str, Floats]) -> Chart:
             "hovertemplate": f"{label}: %{{y:,}} {unit}<extra></extra>",
         }
 
-    hours = time_axis.interval_h
+    hours = time_axis.hours
     data = [
         bars("Solar", column["pv_w"] * hours, "Wh", ORANGE, "y3"),
         bars("Grid", column["grid_w"] * hours, "Wh", BLUE, "y3"),

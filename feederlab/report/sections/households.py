@@ -27,9 +27,9 @@ class Households:
     kits: dict[str, dict[str, Floats]]  # by household: asked_w, battery_w, soc and stale by interval
 
 
-def read_households(folder: Folder, intervals: int, interval_h: float, kits: Sequence[str]) -> Households:
-    """The file has a row for each interval and household, always in the same order."""
-    count = folder.summary["households"]
+def read_households(folder: Folder, hours: Floats, kits: Sequence[str]) -> Households:
+    """The file has a row for each interval and household, always in the same order. `hours` is by interval."""
+    count, intervals = folder.summary["households"], len(hours)
     columns = ("household", *_SUMMED, "v_pu", *_OF_KITS)
     soc = np.full((3, intervals), np.nan)
     of_kits = {name: np.full((intervals, len(kits)), np.nan) for name in _OF_KITS}
@@ -43,7 +43,7 @@ def read_households(folder: Folder, intervals: int, interval_h: float, kits: Seq
         names = names if done else pd.Index(grid["household"][0])
         if not names.is_unique or (grid["household"] != names.to_numpy()).any() or set(kits) - set(names):
             raise bad_input(folder.folder / "households.csv", "rows are missing or out of order", REMEDY)
-        sums[: len(_SUMMED)] += [grid[name].sum(axis=0) for name in _SUMMED]
+        sums[: len(_SUMMED)] += [hours[done : done + rows] @ grid[name] for name in _SUMMED]
         heard_w = grid["asked_w"] * (grid["stale"] == 0)
         sums[-2:] += [(heard_w * grid[name]).sum(axis=0) for name in ("battery_w", "asked_w")]
         lowest = np.minimum(lowest, [grid["soc"].min(axis=0), grid["v_pu"].min(axis=0)])
@@ -57,7 +57,7 @@ def read_households(folder: Folder, intervals: int, interval_h: float, kits: Seq
     if done < intervals:
         fault = f"it has {done} of the {intervals} intervals in intervals.csv"
         raise bad_input(folder.folder / "households.csv", fault, REMEDY)
-    totals = {f"{name}h": total * interval_h for name, total in zip(_SUMMED, sums, strict=False)}
+    totals = {f"{name}h": total for name, total in zip(_SUMMED, sums, strict=False)}
     totals["soc_min"], totals["v_min_pu"] = np.where(has_battery, lowest[0], np.nan), lowest[1]
     # The slope of measured on asked power, which sensor noise does not bias.
     totals["delivered_share"] = sums[-2] / np.where(sums[-1] > 1e-6, sums[-1], np.nan)
