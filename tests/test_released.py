@@ -37,7 +37,7 @@ def test_a_released_result_opens_and_gets_its_report(folder, tmp_path):
     old = feederlab.Result(shutil.copytree(folder, tmp_path / "old"))
     assert kept(json.loads((folder / "summary.json").read_text()), old.summary)
     assert kept(old.settings, json.loads(feederlab.load(folder / "scenario.yaml").model_dump_json()))
-    assert "format 1" in write_report(old.folder).read_text(encoding="utf-8")
+    assert old.settings["name"] in write_report(old.folder).read_text(encoding="utf-8")
     if folder in RUNS:
         assert len(old.intervals) == old["intervals"] == 24
         assert old.households.household.unique().tolist() == ["h1", "=shop"]
@@ -55,18 +55,23 @@ def test_format_1_gives_the_share_served_and_says_what_it_did_not_record(tmp_pat
     assert "Lights on not recorded" in report.top and 'id="verdict" class="bad"' in report.body
 
 
-@pytest.mark.parametrize(
-    ("folder", "command"),
-    [
-        ("format-1", "run"),
-        ("format-1-bench", "bench"),
-        ("format-1-compare", "compare --only rule,oracle"),
-        ("format-1-drill", "drill --hours 9 --every-h 8"),
-        ("format-1-sweep", "sweep --vary battery.capacity_wh=10,60 --jobs 1"),
-    ],
-)
-def test_a_released_scenario_still_gives_all_its_columns_and_keys(folder, command, tmp_path):
-    old = RELEASED / folder
+COMMANDS = {
+    "format-1": "run",
+    "format-1-bench": "bench",
+    "format-1-compare": "compare --only rule,oracle",
+    "format-1-drill": "drill --hours 9 --every-h 8",
+    "format-1-sweep": "sweep --vary battery.capacity_wh=10,60 --jobs 1",
+    "format-2": "run",
+    "format-2-bench": "bench",
+    "format-2-compare": "compare --only backup,oracle",
+    "format-2-drill": "drill --hours 9 --every-h 8",
+    "format-2-sweep": "sweep --vary battery.capacity_wh=10,60 --jobs 1",
+}
+
+
+@pytest.mark.parametrize("old", FOLDERS, ids=name)
+def test_a_released_scenario_still_gives_all_its_columns_and_keys(old, tmp_path):
+    command = COMMANDS[old.name]
     done = CliRunner().invoke(app, [*command.split(), str(old / "scenario.yaml"), "--out", str(tmp_path)])
     assert done.exit_code == 0, done.output
     for table in old.glob("*.csv"):
