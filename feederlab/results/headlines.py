@@ -77,8 +77,8 @@ def headlines(summary: Summary) -> list[Line]:
         )
     if not summary["complete"]:
         done = counted(summary["intervals"], "interval")
-        if "hours" in summary:
-            done = "{} h {} min".format(*divmod(round(summary["hours"] * 60), 60))
+        if summary.get("hours"):
+            done += ", at {} h {} min".format(*divmod(round(summary["hours"] * 60), 60))
         lines.append(("Incomplete", f"{summary['cut_short'] or 'not finished'} after {done}"))
     return lines + expectation_lines(summary)
 

@@ -49,7 +49,7 @@ def test_a_run_that_stops_before_its_first_row_has_a_report(tmp_path, monkeypatc
     report = Report(tmp_path / "report.html")
     assert "No verdict" in report.top
     assert "none violated" not in report.top
-    assert "Incomplete stopped by the operator after 0 h 0 min" in report.top
+    assert "Incomplete stopped by the operator after 0 intervals" in report.top
     assert not report.charts
 
 
