@@ -1,45 +1,75 @@
-"""A plant step against a pandapower flow, on the commands and weather of a real run with a blackout."""
+"""A plant step of `weak-grid`: a real run's calls to the plant are recorded, and then timed without the rest."""
 
+import copy
+import json
+import subprocess
+import sys
+import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
 from statistics import median
-from threading import Event
 
-from benchmarks.tools import Figures, scenario, seconds
-from feederlab.cosim.interval import Interval
-from feederlab.cosim.simulators import Context
-from feederlab.cosim.state import RunState
-from feederlab.cosim.world import advance
-from feederlab.setup.prepare import prepare
+import numpy as np
+
+import feederlab
+from benchmarks.earlier import ROOT, checked_out, importing_from
+from benchmarks.tools import Figures, seconds
+from feederlab.scenario.load import parse_assignments
 from plant.audit import solve_in_pandapower, to_pandapower
 from plant.model import Plant
 
-ROUNDS = 3
+ROUNDS = 7
+DAYS = 4
 
 
-def measure(assignments: Sequence[str]) -> Figures:
-    blackout = {"days": 2, "outages": [{"day": 2, "at": "19:00", "hours": 4}], "controller.ride_through_h": 4}
-    setup = prepare(scenario(assignments, blackout))
-    intervals: list[Interval] = []
-    advance(
-        Context(setup, RunState.at_start(setup), setup.timeline, intervals.append, Event()), setup.clock.ticks
+def measure(assignments: Sequence[str], against: str | None = None) -> Figures:
+    with checked_out(against) if against else nullcontext() as earlier:
+        step_s, flow_s = _timed_in(ROOT, assignments)
+        yield "Plant step", f"{step_s * 1e6:.2f} µs"
+        if earlier:
+            then_s = _timed_in(earlier, assignments)[0]
+            yield f"At {against}", f"{then_s * 1e6:.0f} µs, {then_s / step_s:.0f} times as long"
+    yield "pandapower flow, without numba", f"{flow_s * 1e3:.1f} ms, {flow_s / step_s:,.0f} times as long"
+    for households in (100, 1000):
+        fewer_s, step_s = step_s, _timed_in(ROOT, [*assignments, f"feeder.households={households}"])[0]
+        yield f"{households:,} households", f"{step_s * 1e6:.0f} µs, {step_s / fewer_s:.1f} times the last"
+
+
+def _timed_in(tree: Path, assignments: Sequence[str]) -> list[float]:
+    """This file's own `_time`, on the plant of `tree`."""
+    line = [sys.executable, __file__, *assignments]
+    return json.loads(subprocess.check_output(line, env=importing_from(tree)))
+
+
+def _time(assignments: Sequence[str]) -> tuple[float, float]:
+    """The seconds that a plant step takes, and a pandapower flow of the same feeder."""
+    name = "advance" if hasattr(Plant, "advance") else "step"  # commit cfc362f takes a step at a time
+    method, calls, at_start = getattr(Plant, name), [], []
+
+    def recording(plant: Plant, *given: object) -> object:
+        if not calls:
+            at_start.append(copy.deepcopy(plant))
+        calls.append(given[:3])
+        return method(plant, *given)
+
+    setattr(Plant, name, recording)
+    warnings.simplefilter("ignore", UserWarning)
+    result = feederlab.run(feederlab.load("weak-grid", {"days": DAYS} | parse_assignments(assignments)))
+    steps = DAYS * 86400 / result.settings["step"]["plant_s"]
+
+    def again(plant: Plant) -> None:
+        for given in calls:
+            method(plant, *given)
+
+    village = at_start[0].village
+    flow = partial(solve_in_pandapower, to_pandapower(village.feeder), 1.0, np.full(len(village), -5.0))
+    return (
+        median(seconds(partial(again, copy.deepcopy(at_start[0]))) for _ in range(ROUNDS)) / steps,
+        median(seconds(flow) for _ in range(ROUNDS)),
     )
-    inputs = [
-        (interval.decisions[0][1].command, conditions, step.faults)
-        for number, interval in enumerate(intervals)
-        for conditions, step in zip(setup.environment.at(number).conditions, interval.steps, strict=True)
-    ]
 
-    def step_s(reuse: bool) -> float:
-        plant = Plant(setup.village, setup.soc_start, setup.clock.plant_s, reuse)
-        return seconds(lambda: [plant.step(*given) for given in inputs]) / len(inputs)
 
-    net, nominal_v = to_pandapower(setup.village.feeder), setup.village.feeder.voltage_v
-    flows = [interval.steps[0].flows for interval in intervals]
-    flow_s = median(
-        seconds(partial(solve_in_pandapower, net, f.bus_v[0] / nominal_v, f.injection_w)) for f in flows
-    )
-    yield "pandapower flow, without numba", f"{flow_s * 1e3:.1f} ms"
-    for label, reuse in (("as run, reusing unchanged solutions", True), ("solved afresh every time", False)):
-        took_s = median(step_s(reuse) for _ in range(ROUNDS))
-        yield f"Plant step, {label}", f"{took_s * 1e6:.0f} µs, {flow_s / took_s:.0f} times as fast"
+if __name__ == "__main__":
+    print(json.dumps(_time(sys.argv[1:])))

@@ -36,7 +36,7 @@ OTHERS = ("commands", "reading", "bench_latency")
 
 def print_figures(name: str, assignments: Sequence[str], against: str | None) -> None:
     measure = import_module(f"benchmarks.{name}").measure
-    if name == "years":  # it runs the earlier commit itself, at the same time
+    if name in ("years", "plant_step"):  # they run the earlier commit themselves
         measure, against = partial(measure, against=against), None
     earlier = figures_at(against, name, assignments) if against else None
     for label, figure in measure(assignments) if name in ON_A_SCENARIO else measure():

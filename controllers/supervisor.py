@@ -2,6 +2,7 @@
 
 import time
 import traceback
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -45,7 +46,8 @@ class Supervisor:
     def __init__(self, controller: Controller, name: str, ride_through_h: float) -> None:
         self.controller, self.name, self.rule = controller, name, Rule(ride_through_h)
 
-    def decide(self, observation: Observation) -> Decision:
+    def decide(self, observation: Observation, setpoint_w: Mapping[int, float] | None = None) -> Decision:
+        """`setpoint_w` replaces the plan for some households' batteries, and import is scheduled for that."""
         started, fallback = time.perf_counter(), ""
         try:
             plan = self.controller.plan(observation)
@@ -58,6 +60,8 @@ class Supervisor:
         if told.from_last_plan:
             fallback = f"last plan of {self.name}: {'; '.join(told.retries)}"
         battery_w, reserve_w, pv_w, allowed, extra_w = arrays
+        if setpoint_w:
+            battery_w[list(setpoint_w)] = list(setpoint_w.values())
         reserve_w, pv_w = np.maximum(reserve_w, 0.0), np.maximum(pv_w, 0.0)
         command = command_for(
             observation, battery_w, reserve_w, pv_w, allowed, max(float(extra_w.mean()), 0.0)

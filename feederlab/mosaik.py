@@ -11,14 +11,15 @@ import numpy as np
 
 from feederlab.api import Out, Source, announced, in_folder, loaded
 from feederlab.cosim.outside import POWERS, Inputs
-from feederlab.cosim.state import RunState
+from feederlab.cosim.state import WorldState
 from feederlab.errors import bad_input
 from feederlab.results.result import Result
 from feederlab.runs.simulate import simulate
+from feederlab.runs.state import RunState
 from feederlab.runs.stepper import Line, Stepper
 from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import prepare
-from plant.means import Means, Steps
+from plant.steps import Steps
 
 __all__ = ["Simulator"]
 
@@ -35,15 +36,15 @@ _META: Any = {
 }
 
 
-class _World(Line[Steps, Inputs]):
+class _World(Line[int, Inputs]):
     """The user's world as the run's `Outside`."""
 
     def __init__(self, every: int) -> None:
         super().__init__()
         self.every = every
 
-    def exchange(self, tick: int, steps: Steps) -> Inputs:
-        return self.ask(steps)
+    def exchange(self, tick: int, steps: Steps | None) -> Inputs:
+        return self.ask(tick)
 
 
 class Simulator(mosaik_api_v3.Simulator):
@@ -51,7 +52,7 @@ class Simulator(mosaik_api_v3.Simulator):
 
     def __init__(self) -> None:
         super().__init__(copy.deepcopy(_META))
-        self._run: Stepper[Steps, Inputs, Result] | None = None
+        self._run: Stepper[int, Inputs, Result] | None = None
         self._levels: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)  # the last of each source
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
@@ -91,7 +92,7 @@ class Simulator(mosaik_api_v3.Simulator):
             raise bad_input(self._sid, fault, "Make time_resolution smaller, such as 1.")
         world, state = _World(int(step_s) // clock.plant_s), RunState.at_start(setup)
         self._every: int = world.every
-        self._state: RunState = state
+        self._state: WorldState = state.world
         self._run = Stepper(
             world,
             lambda: in_folder(
@@ -106,12 +107,13 @@ class Simulator(mosaik_api_v3.Simulator):
             remedy = f"Run until {time} at most, or raise the scenario's days."
             raise bad_input(self._sid, f"the world goes on after the scenario ({self._setup.clock})", remedy)
         self._run.answer(self._inputs(time, inputs))
-        steps, village = self._run.question or self._state.steps, self._setup.village
-        means = Means(steps[-self._every :])
+        steps = self._state.unscored.steps if self._state.unscored else self._state.steps
+        assert steps
+        means, village = steps[-self._every :].means, self._setup.village
         self._grid_mw = means.total["grid_w"] / 1e6
         self._outputs = {
             "v_pu": means.home["household_v"] / village.feeder.voltage_v,
-            "soc": village.soc(steps[-1].batteries.stored_wh),
+            "soc": village.soc(steps.batteries.stored_wh),
             "battery_w": means.home["battery_w"],
         }
         return time + self._step

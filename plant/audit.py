@@ -14,7 +14,7 @@ import numpy as np
 
 from plant.arrays import Floats
 from plant.feeder import Feeder
-from plant.signals import Measurement
+from plant.steps import Steps
 from plant.village import Village
 
 
@@ -45,9 +45,10 @@ def to_pandapower(feeder: Feeder, names: Iterable[str] | None = None, ohm_per_km
     pp.create_buses(net, len(feeder.buses), vn_kv=feeder.voltage_v / 1000, name=list(feeder.buses))
     pp.create_ext_grid(net, 0)
     if len(feeder.buses) > 1:
-        far = np.arange(1, len(feeder.buses))
-        length_km = feeder.line_ohm[1:] / ohm_per_km
-        pp.create_lines_from_parameters(net, feeder.parent[1:], far, length_km, ohm_per_km, 0.0, 0.0, 1.0)
+        near, far = feeder.line_ends.T
+        pp.create_lines_from_parameters(
+            net, near, far, feeder.line_ohm / ohm_per_km, ohm_per_km, 0.0, 0.0, 1.0
+        )
     labels = list(names or (feeder.buses[bus] for bus in feeder.household_bus))
     pp.create_loads(net, feeder.household_bus, p_mw=0.0, name=labels)
     return net
@@ -65,29 +66,30 @@ def solve_in_pandapower(net: Any, root_pu: float, injection_w: Floats) -> tuple[
     return net.res_bus.vm_pu.to_numpy(), float(net.res_ext_grid.p_mw.iloc[0]) * 1e6
 
 
-def audit(village: Village, sample: Iterable[Measurement]) -> Audit:
-    """Solve the sampled steps again from the households' injections and the root's voltage."""
+def audit(village: Village, sample: Iterable[Steps]) -> Audit:
+    """Solve the last of each sample's steps again, from the households' injections and the root's voltage."""
     from pandapower import LoadflowNotConverged
 
     nets: dict[Village, Any] = {}
     nominal_v = village.feeder.voltage_v
     errors_v, errors_w, islanded, unsolved = [], [], 0, 0
-    for step in sample:
-        for section, part in village.parts(step.faults.lines):
-            bus_v = step.flows.bus_v[section.buses]
+    for steps in sample:
+        faults, total, injection_w = steps.faults[-1], steps.feeder[-1], steps.home["injection_w"][-1]
+        for section, part in village.parts(faults.lines):
+            bus_v = steps.bus_v[-1, section.buses]
             if len(bus_v) == 1 or not bus_v[0]:
                 continue
             if part not in nets:
                 nets[part] = to_pandapower(part.feeder)
             try:
                 bus_pu, root_w = solve_in_pandapower(
-                    nets[part], bus_v[0] / nominal_v, step.flows.injection_w[section.households]
+                    nets[part], bus_v[0] / nominal_v, injection_w[section.households]
                 )
             except LoadflowNotConverged:
                 unsolved += 1
                 continue
-            grid_w = step.flows.grid_w - step.flows.grid_loss_w if section.has_busbar else 0.0
+            grid_w = float(total["grid_w"] - total["grid_loss_w"]) if section.has_busbar else 0.0
             errors_v.append(float(np.abs(bus_pu * nominal_v - bus_v).max()))
             errors_w.append(abs(root_w - grid_w))
-            islanded += not (step.faults.grid_up and section.has_busbar)
+            islanded += not (faults.grid_up and section.has_busbar)
     return Audit(len(errors_v), islanded, unsolved, max(errors_v, default=None), max(errors_w, default=None))

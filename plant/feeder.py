@@ -1,10 +1,10 @@
-"""The network: a tree of resistive lines that grows from the busbar."""
+"""The network: a table of resistive lines between buses."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,62 +23,65 @@ class TopologyError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Feeder(Shared):
-    """Bus 0 is the root, and every other bus comes after its parent."""
+    """A connected network whose bus 0 is the root.
+
+    Lines are numbered from 1 in the order of their arrays, and line n is the one by which a search from the root
+    first reaches bus n.
+    """
 
     voltage_v: float
     buses: tuple[str, ...]
-    parent: Ints  # by bus; -1 at the root
-    line_ohm: Floats  # by bus: both conductors of the line to its parent
+    line_ends: Ints  # by line: its two buses, the one that was reached first in front
+    line_ohm: Floats  # by line: both conductors together
     household_bus: Ints
 
     @classmethod
     def from_lines(
         cls, voltage_v: float, lines: Sequence[tuple[str, str, float]], household_buses: Sequence[str]
     ) -> "Feeder":
-        """Build the tree from (one end, other end, ohms) in any order and direction."""
-        touching = defaultdict(list)
-        for number, (one, other, ohm) in enumerate(lines):
-            touching[one].append((number, other, ohm))
-            touching[other].append((number, one, ohm))
-        buses, parent, line_ohm, index, used = [BUSBAR], [-1], [0.0], {BUSBAR: 0}, set()
-        for bus in buses:  # the list grows as the search spreads
-            for number, far, ohm in touching[bus]:
-                if number in used:
-                    continue
-                if far in index:
-                    raise TopologyError(f"the line between {bus!r} and {far!r} closes a loop")
-                used.add(number)
-                index[far] = len(buses)
-                buses.append(far)
-                parent.append(index[bus])
-                line_ohm.append(ohm)
-        if lost := [bus for bus in dict.fromkeys([*household_buses, *touching]) if bus not in index]:
+        """Build the feeder from (one end, other end, ohms) in any order and direction."""
+        buses, order = _search(BUSBAR, [line[:2] for line in lines])
+        named = dict.fromkeys([*household_buses, *(end for line in lines for end in line[:2])])
+        if lost := [bus for bus in named if bus not in buses]:
             raise TopologyError(f"no line leads from {BUSBAR!r} to {', '.join(map(repr, lost[:10]))}")
-        at = np.array([index[bus] for bus in household_buses], dtype=np.intp)
-        return cls(voltage_v, tuple(buses), np.array(parent), np.array(line_ohm), at)
+        for one, other, _ in (lines[row] for row in order[len(buses) - 1 :]):
+            raise TopologyError(f"the line between {one!r} and {other!r} closes a loop")
+        ends = [sorted(buses[end] for end in lines[row][:2]) for row in order]
+        return cls(
+            voltage_v,
+            tuple(buses),
+            np.array(ends, dtype=np.intp).reshape(-1, 2),
+            np.array([lines[row][2] for row in order], dtype=float),
+            np.array([buses[bus] for bus in household_buses], dtype=np.intp),
+        )
 
     @cached_property
     def branch(self) -> Ints:
         """By bus: the first bus on its way from the root."""
         branch = np.arange(len(self.buses))
-        for bus, parent in enumerate(self.parent.tolist()):
-            if parent > 0:
-                branch[bus] = branch[parent]
+        for near, far in self.line_ends.tolist():
+            if near:
+                branch[far] = branch[near]
         return branch
 
     @cached_property
-    def line_siemens(self) -> Floats:
-        """By line, that is by bus from 1 on."""
-        return 1 / self.line_ohm[1:]
+    def path_ohm(self) -> Floats:
+        """By bus: the resistance of its way from the root."""
+        path_ohm = np.zeros(len(self.buses))
+        for (near, far), ohm in zip(self.line_ends.tolist(), self.line_ohm.tolist(), strict=True):
+            path_ohm[far] = path_ohm[near] + ohm
+        return path_ohm
+
+    def _admittance_terms(self) -> tuple[Floats, tuple[Ints, Ints]]:
+        (near, far), g = self.line_ends.T, 1 / self.line_ohm
+        return np.r_[g, g, -g, -g], (np.r_[near, far, near, far], np.r_[near, far, far, near])
 
     @cached_property
     def admittance_siemens(self) -> "csc_array":
         """The matrix Y of P = diag(v) Y v."""
         from scipy.sparse import csc_array
 
-        near, far, g = self.parent[1:], np.arange(1, len(self.buses)), self.line_siemens
-        rows, columns = np.concatenate([near, far, near, far]), np.concatenate([near, far, far, near])
-        return csc_array((np.concatenate([g, g, -g, -g]), (rows, columns)), shape=(len(self.buses),) * 2)
+        return csc_array(self._admittance_terms(), shape=(len(self.buses),) * 2)
 
     @cached_property
     def incidence(self) -> "csc_array":
@@ -89,27 +92,21 @@ class Feeder(Shared):
         return csc_array((np.ones(count), (self.household_bus, np.arange(count))), (len(self.buses), count))
 
     @cached_property
-    def _rise_v(self) -> Callable[[Floats], Floats]:
-        count = len(self.buses)
-        if count <= DENSE_BUSES:  # without SciPy, which `feederlab check` would wait for
-            on_path = np.eye(count)  # by bus: the lines between it and the root
-            for bus in range(1, count):
-                on_path[bus] += on_path[self.parent[bus]]
-            return (on_path * self.line_ohm @ on_path[self.household_bus].T).dot
-        from scipy.sparse.linalg import splu
-
-        factors = splu(self.admittance_siemens[1:, 1:])
-
-        def solve(current_a: Floats) -> Floats:
-            rise_v = self.incidence @ current_a
-            rise_v[0], rise_v[1:] = 0.0, factors.solve(rise_v[1:])
-            return rise_v
-
-        return solve
+    def _transfer_ohm(self) -> Floats:
+        """By bus and household. It needs no SciPy, which `feederlab check` would have to wait for."""
+        admittance, impedance = np.zeros((2, len(self.buses), len(self.buses)))
+        siemens, places = self._admittance_terms()
+        np.add.at(admittance, places, siemens)
+        impedance[1:, 1:] = np.linalg.inv(admittance[1:, 1:])
+        return impedance[:, self.household_bus]
 
     def rise_v(self, current_a: Floats) -> Floats:
         """Each bus's voltage above the root's when households inject `current_a` (one column per case)."""
-        return self._rise_v(current_a)
+        if len(self.buses) <= DENSE_BUSES:
+            return self._transfer_ohm @ current_a
+        rise_v = self.incidence @ current_a
+        rise_v[0], rise_v[1:] = 0.0, _factors(self).solve(rise_v[1:])
+        return rise_v
 
     def flow_v(self, injection_w: Floats) -> Floats:
         """Bus voltages for fixed injections, with the root at nominal voltage taking up the balance."""
@@ -120,32 +117,29 @@ class Feeder(Shared):
         return bus_v
 
     def line_loss_w(self, bus_v: Floats) -> float:
-        drop_v = bus_v[1:] - bus_v[self.parent[1:]]
-        return float(drop_v @ (drop_v * self.line_siemens))
+        near_v, far_v = bus_v[self.line_ends.T]
+        return float((near_v - far_v) ** 2 @ (1 / self.line_ohm))
 
     def split(self, cut: Iterable[int]) -> list["Section"]:
-        """The parts that remain when the lines to the buses in `cut` are open; the busbar's comes first."""
-        roots = [0, *sorted(cut)]
-        if len(roots) == 1:
+        """The islands that remain when the lines with these numbers are open. The root's comes first."""
+        closed = np.setdiff1d(np.arange(len(self.line_ohm)), np.array(list(cut), dtype=np.intp) - 1)
+        if len(closed) == len(self.line_ohm):
             return [Section(self, np.arange(len(self.buses)), np.arange(len(self.household_bus)))]
-        root_of = np.arange(len(self.buses))
-        for bus in range(len(self.buses)):
-            if bus not in roots:
-                root_of[bus] = root_of[self.parent[bus]]
-        return [self._section(np.flatnonzero(root_of == root)) for root in roots]
-
-    def _section(self, buses: Ints) -> "Section":
-        renumbered = np.full(len(self.buses), -1)
-        renumbered[buses] = np.arange(len(buses))
-        households = np.flatnonzero(renumbered[self.household_bus] >= 0)
-        feeder = Feeder(
-            self.voltage_v,
-            tuple(self.buses[bus] for bus in buses),
-            np.r_[-1, renumbered[self.parent[buses[1:]]]],
-            np.r_[0.0, self.line_ohm[buses[1:]]],
-            renumbered[self.household_bus[households]],
-        )
-        return Section(feeder, buses, households)
+        sections, renumbered = [], np.full(len(self.buses), -1)
+        while (renumbered < 0).any():
+            found, order = _search(int(np.argmax(renumbered < 0)), self.line_ends[closed].tolist())
+            buses, lines = np.array(list(found)), closed[order]
+            renumbered[buses] = np.arange(len(buses))
+            households = np.flatnonzero(np.isin(self.household_bus, buses))
+            feeder = Feeder(
+                self.voltage_v,
+                tuple(self.buses[bus] for bus in buses),
+                np.sort(renumbered[self.line_ends[lines]]),
+                self.line_ohm[lines],
+                renumbered[self.household_bus[households]],
+            )
+            sections.append(Section(feeder, buses, households))
+        return sections
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,3 +153,27 @@ class Section(Shared):
     @property
     def has_busbar(self) -> bool:
         return bool(self.buses[0] == 0)
+
+
+def _search(root: Any, ends: Sequence[Sequence[Any]]) -> tuple[dict[Any, int], list[int]]:
+    """Breadth first: the buses that `root` reaches, numbered, and their lines. Those that close a loop come last."""
+    touching = defaultdict(list)
+    for row, (one, other) in enumerate(ends):
+        touching[one].append((row, other))
+        touching[other].append((row, one))
+    queue, numbers, first = [root], {root: 0}, []
+    for bus in queue:  # the list grows as the search spreads
+        for row, far in touching[bus]:
+            if far not in numbers:
+                numbers[far] = len(queue)
+                queue.append(far)
+                first.append(row)
+    return numbers, first + sorted({row for bus in queue for row, _ in touching[bus]} - set(first))
+
+
+@lru_cache(maxsize=32)
+def _factors(feeder: Feeder) -> Any:
+    """Kept beside the feeder, since they cannot be pickled."""
+    from scipy.sparse.linalg import splu
+
+    return splu(feeder.admittance_siemens[1:, 1:])

@@ -1,108 +1,166 @@
-"""The plant through time: the network solved step by step, and the batteries' energy carried along."""
+"""The plant through time: the kernel's tables filled and solved, and the batteries' state carried along."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from plant.arrays import Floats, clip
-from plant.network import Limits, Network
-from plant.signals import Batteries, Command, Conditions, Faults, Flows, KitReports, Measurement
+from plant.kernel.compiler import compiled
+from plant.kernel.islands import household_table, islands_of
+from plant.kernel.stepping import make_entry
+from plant.signals import Batteries, Command, Conditions, Faults, KitReports
+from plant.steps import Steps
 from plant.village import Village
 
 
 class Plant:
-    """A quasi-static DC feeder. With `reuse`, a step whose inputs have not changed is not solved again, and
-    one in which only sun or load has changed starts from the last solution.
+    """A quasi-static DC feeder: each step is a power flow, and only the batteries' energy links it to the next.
+
+    Parameters
+    ----------
+    village
+        The feeder and the ratings of its equipment.
+    soc_start
+        Each battery's state of charge, from 0 to 1.
+    step_s
+        The length of a step, in seconds.
     """
 
-    def __init__(self, village: Village, soc_start: Floats, step_s: float, reuse: bool = True) -> None:
-        self.village, self.step_h, self.reuse = village, step_s / 3600, reuse
+    def __init__(self, village: Village, soc_start: Floats, step_s: float) -> None:
+        compiled(make_entry)  # now, and not in the first step of a bench that keeps to the clock
+        self.village, self.step_h = village, step_s / 3600
         self.batteries = Batteries(soc_start * village.battery_wh, village.battery_w, village.battery_w)
-        self._network = Network(village)
+        self._homes = household_table(village)
+        self._faults = Faults()
+        self._islands = islands_of(village, self._homes, self._faults.lines, self.step_h)
         self._kit_discharge_w = self._kit_charge_w = village.battery_w
         self._charge_heard = np.zeros(len(village), dtype=bool)
-        self._inputs: tuple = ()
-        self._flows: Flows
-        self._drain_wh: Floats
-        self._steps_clear = 0.0  # how many more steps the last solution keeps every battery off its limits
+        self._last_inputs: tuple = ()
 
-    def propose(self, command: Command, conditions: Conditions, faults: Faults) -> Flows:
-        """What would flow in the next step if every battery were the model's. Time does not advance."""
-        inputs = (command, conditions, faults)
-        if not (self.reuse and self._steps_clear >= 1 and inputs == self._inputs):
-            limits = self._limits(faults)
-            near = self._flows if self.reuse and self._inputs[::2] == inputs[::2] else None
-            self._flows = self._network.solve(command, conditions, faults, limits, near=near)
-            self._inputs = inputs
-            self._drain_wh = self.village.drain_w(self._flows.battery_w) * self.step_h
-            self._steps_clear = self._count_clear_steps()
-        return self._flows
+    def advance(
+        self, command: Command, conditions: Conditions, faults: Faults, out: Steps | None = None
+    ) -> Steps:
+        """Take a step for each row of `conditions`, and return what was measured.
 
-    def step(
-        self, command: Command, conditions: Conditions, faults: Faults, reports: KitReports | None = None
-    ) -> Measurement:
-        """Advance one step. What kits report takes the place of the model's own values."""
-        flows, handover_wh = self.propose(command, conditions, faults), None
-        if reports is None:
-            stored_wh = self.batteries.stored_wh - self._drain_wh
-            self._steps_clear -= 1
-        else:
-            flows, stored_wh, handover_wh = self._follow_kits(command, conditions, faults, reports)
-            self._steps_clear = 0
-        self.batteries = Batteries(stored_wh, *self._ratings_w(faults))
-        return Measurement(flows, self.batteries, faults, handover_wh)
+        Parameters
+        ----------
+        command, faults
+            The setpoints, and what is out of order. Both hold for all the steps.
+        conditions
+            The PV on offer and the demand in W, with a row for each step and a column for each household.
+        out
+            Blank steps to fill, such as a slice of an interval's. By default new ones are made.
+        """
+        steps = self.propose(command, conditions, faults, out)
+        self.batteries = steps.batteries
+        return steps
 
-    def _ratings_w(self, faults: Faults) -> tuple[Floats, Floats]:
-        if not faults.batteries:
-            return self._kit_discharge_w, self._kit_charge_w
-        working = np.ones(len(self.village))
-        working[list(faults.batteries)] = 0.0
-        return self._kit_discharge_w * working, self._kit_charge_w * working
-
-    def _limits(self, faults: Faults) -> Limits:
-        discharge_w, charge_w = self._ratings_w(faults)
-        stored_wh = self.batteries.stored_wh
-        return Limits(
-            np.minimum(discharge_w, self.village.discharge_room_w(stored_wh, self.step_h)),
-            np.minimum(charge_w, self.village.charge_room_w(stored_wh, self.step_h)),
+    def propose(
+        self, command: Command, conditions: Conditions, faults: Faults, out: Steps | None = None
+    ) -> Steps:
+        """What `advance` would give. Time stands still."""
+        return self._solve(
+            command, conditions, faults, out or Steps.blank(self.village, len(conditions.pv_w))
         )
 
-    def _count_clear_steps(self) -> float:
-        # A battery that leaves a limit was not held by it, so only the limit ahead can change things.
-        drain_wh, stored_wh = self._drain_wh, self.batteries.stored_wh
-        room_wh = np.where(drain_wh > 0, stored_wh - self.village.empty_wh, self.village.full_wh - stored_wh)
-        moving = np.abs(drain_wh) > 1e-12
-        return float((room_wh[moving] / np.abs(drain_wh[moving])).min(initial=np.inf))
-
-    def _follow_kits(
-        self, command: Command, conditions: Conditions, faults: Faults, reports: KitReports
-    ) -> tuple[Flows, Floats, Floats]:
-        village, proposed = self.village, self._flows
+    def follow(
+        self,
+        command: Command,
+        conditions: Conditions,
+        faults: Faults,
+        reports: KitReports,
+        out: Steps | None = None,
+    ) -> Steps:
+        """Take one step in which what kits report takes the place of the model's own values."""
+        village, proposed = self.village, self.propose(command, conditions, faults)
         battery_w = np.where(reports.stale, 0.0, reports.battery_w)
         conditions = _as_reported(conditions, proposed, reports)
-        flows = self._network.solve(command, conditions, faults, self._limits(faults), (battery_w, proposed))
-        modelled_wh = self.batteries.stored_wh - village.drain_w(flows.battery_w) * self.step_h
-        stored_wh = np.where(np.isnan(reports.soc), modelled_wh, reports.soc * village.battery_wh)
+        steps = self._solve(command, conditions, faults, out or Steps.blank(village, 1), battery_w, proposed)
+        home, heard = steps.home[0], ~np.isnan(reports.soc)
+        home["asked_w"] = np.where(np.isnan(battery_w), home["battery_w"], proposed.home[0]["battery_w"])
+        stored_wh = clip(
+            np.where(heard, reports.soc * village.battery_wh, home["stored_wh"]), 0.0, village.battery_wh
+        )
+        home["handover_wh"] = (stored_wh - home["stored_wh"]) * (heard & ~self._charge_heard)
+        home["stored_wh"], home["stale"] = stored_wh, reports.stale
+        self._charge_heard |= heard
         usable_w = np.where(reports.stale, 0.0, village.battery_w)
         self._kit_discharge_w = np.maximum(np.fmin(reports.max_discharge_w, usable_w), 0.0)
         self._kit_charge_w = np.maximum(np.fmin(reports.max_charge_w, usable_w), 0.0)
-        stored_wh, first = (
-            clip(stored_wh, 0.0, village.battery_wh),
-            ~np.isnan(reports.soc) & ~self._charge_heard,
-        )
-        self._charge_heard |= first
-        return replace(flows, stale=reports.stale), stored_wh, (stored_wh - modelled_wh) * first
+        home["max_discharge_w"] = _without(self._kit_discharge_w, faults.batteries)
+        home["max_charge_w"] = _without(self._kit_charge_w, faults.batteries)
+        self.batteries = steps.batteries
+        return steps
+
+    def _solve(
+        self,
+        command: Command,
+        conditions: Conditions,
+        faults: Faults,
+        out: Steps,
+        reported_w: Floats | float = np.nan,
+        proposed: Steps | None = None,
+    ) -> Steps:
+        if faults.lines != self._faults.lines:
+            self._islands = islands_of(self.village, self._homes, faults.lines, self.step_h)
+        self._faults = out.faults[:] = faults
+        columns: dict[str, Any] = {
+            "setpoint_w": command.battery_w,
+            "droop_share": command.droop_share,
+            "planned_v": command.planned_v,
+            "flexible_allowed": command.flexible_allowed,
+            "stored_wh": self.batteries.stored_wh,
+            "max_discharge_w": _without(self._kit_discharge_w, faults.batteries),
+            "max_charge_w": _without(self._kit_charge_w, faults.batteries),
+            "panels": _without(np.ones(len(self.village)), faults.panels) if faults.panels else 1.0,
+            "reported_w": reported_w,
+        }
+        # Under the same command the search goes on from the last solution, however the steps are divided among calls.
+        inputs = (command.battery_w.tobytes(), command.planned_v.tobytes(), command.grid_w, faults)
+        changed, self._last_inputs = inputs != self._last_inputs, inputs
+        for number, island in enumerate(self._islands):
+            whole, homes = island.whole[0], island.homes
+            for name, values in columns.items():
+                homes[name] = values[homes["column"]] if faults.lines and np.ndim(values) else values
+            fed = faults.grid_up and not number
+            whole["grid_up"], whole["grid_rating_w"], whole["setpoint_w"] = (
+                fed,
+                self.village.grid_w * fed,
+                command.grid_w,
+            )
+            if proposed:
+                island.nodes["v"] = np.maximum(proposed.bus_v[0, island.nodes["bus"]], whole["nominal_v"] / 2)
+            if proposed or changed:
+                whole["warm"] = bool(proposed)
+            compiled(make_entry)(
+                *island,
+                conditions.pv_w,
+                conditions.critical_w,
+                conditions.flexible_w,
+                out.home,
+                out.feeder,
+                out.bus_v,
+            )
+        return out
 
 
-def _as_reported(conditions: Conditions, proposed: Flows, reports: KitReports) -> Conditions:
+def _without(values: Floats, failed: frozenset[int]) -> Floats:
+    if failed:
+        values = values.copy()
+        values[list(failed)] = 0.0
+    return values
+
+
+def _as_reported(conditions: Conditions, proposed: Steps, reports: KitReports) -> Conditions:
     """The conditions that the kits' own panels and loads imply.
 
     A kit was told what is left after curtailment and shedding, so its report moves the offer and the demand
     by as much as it differs from that. Load goes missing from the flexible part first.
     """
-    extra_pv_w = np.nan_to_num(reports.pv_w - proposed.pv_w)
-    extra_load_w = np.nan_to_num(reports.load_w - proposed.critical_w - proposed.flexible_w)
-    extra_flexible_w = clip(extra_load_w, -proposed.flexible_w, 0.0)
+    told = proposed.home
+    extra_pv_w = np.nan_to_num(reports.pv_w - told["pv_w"])
+    extra_load_w = np.nan_to_num(reports.load_w - told["critical_w"] - told["flexible_w"])
+    extra_flexible_w = clip(extra_load_w, -told["flexible_w"], 0.0)
     return Conditions(
         np.maximum(conditions.pv_w + extra_pv_w, 0.0),
         np.maximum(conditions.critical_w + extra_load_w - extra_flexible_w, 0.0),

@@ -13,7 +13,15 @@ TEMPERATURE_COEFFICIENT_PER_C = -0.004  # crystalline silicon
 
 
 def pv_yield(on_panel_w_m2: Floats, temp_air_c: Floats, wind_m_s: Floats, losses: float) -> Floats:
-    """Power per rated watt: PVWatts with Faiman's cell temperature, less the other losses."""
+    """Power per rated watt, by PVWatts (Dobos, 2014) with Faiman's (2008) cell temperature.
+
+    Parameters
+    ----------
+    on_panel_w_m2, temp_air_c, wind_m_s
+        The irradiance in the panel's plane, and the air's temperature and speed.
+    losses
+        The fraction lost to dirt, wiring and mismatch. Heat is counted apart from it.
+    """
     from pvlib import pvsystem, temperature
 
     cell_c = temperature.faiman(on_panel_w_m2, temp_air_c, wind_m_s)
@@ -23,9 +31,14 @@ def pv_yield(on_panel_w_m2: Floats, temp_air_c: Floats, wind_m_s: Floats, losses
 
 
 def on_panel(ghi_w_m2: Floats, sun: "pd.DataFrame", tilt_deg: float, azimuth_deg: float) -> Floats:
-    """Irradiance on a tilted panel: Erbs's split into direct and diffuse, then Hay and Davies's sky.
+    """Irradiance on a tilted panel in W/m², by the split of Erbs et al. (1982) and the sky of Hay and Davies (1980).
 
-    `sun` is pvlib's solar position at the same times.
+    Parameters
+    ----------
+    ghi_w_m2, sun
+        The global horizontal irradiance, and pvlib's solar position at the same times.
+    tilt_deg, azimuth_deg
+        The panel's angle from the horizontal, and its direction clockwise from north.
     """
     from pvlib import irradiance
 

@@ -32,16 +32,16 @@ def run(changes=(), scenario=None, **options):
 def observation(changes=(), hour=0):
     """What a controller would see at some hour of the first day, had nothing moved the batteries."""
     import feederlab
-    from feederlab.cosim.state import RunState
+    from feederlab.cosim.state import WorldState
     from feederlab.setup.prepare import prepare
 
     setup = prepare(feederlab.load(None, {"days": 1, **dict(changes)}))
-    state, clock = RunState.at_start(setup), setup.clock
+    state, clock = WorldState.at_start(setup), setup.clock
     state.observer.solar.forecast()
     tick = round(hour * 3600 / clock.plant_s)
     for interval in range(tick // clock.per_interval):
         around = setup.environment.at(interval)
-        state.observer.learn(around.sky, around.conditions[0])
+        state.observer.learn(around.sky, around.conditions()[0])
     status, notices = (
         setup.timeline.status(tick),
         setup.timeline.notices(tick, clock.per_interval, clock.per_day),

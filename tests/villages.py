@@ -1,6 +1,7 @@
 """Small villages built by hand, for tests below the scenario layer."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -48,6 +49,16 @@ def command(village, battery_w=0.0, grid_w=0.0, flexible_allowed=1.0):
     return Command(battery_w * ones, ones / len(village), 48.0 * ones, flexible_allowed * ones, grid_w)
 
 
-def conditions(village, pv_w=0.0, critical_w=0.0, flexible_w=0.0):
-    ones = np.ones(len(village))
+def conditions(village, pv_w=0.0, critical_w=0.0, flexible_w=0.0, steps=1):
+    ones = np.ones((steps, len(village)))
     return Conditions(pv_w * ones, critical_w * ones, flexible_w * ones)
+
+
+def flows_of(steps):
+    """The last step's fields as attributes."""
+    fields = {name: table[-1][name] for table in (steps.home, steps.feeder) for name in table.dtype.names}
+    return SimpleNamespace(**fields, bus_v=steps.bus_v[-1])
+
+
+def step(plant, *inputs):
+    return flows_of(plant.advance(*inputs))

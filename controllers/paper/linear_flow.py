@@ -19,7 +19,7 @@ class LinearFlow:
 
     def __init__(self, dispatch: Dispatch) -> None:
         self.feeder = feeder = dispatch.village.feeder
-        unit_ohm = max(feeder.rise_v(np.ones(len(dispatch.village))).max(), feeder.line_ohm.max())
+        unit_ohm = max(feeder.rise_v(np.ones(len(dispatch.village))).max(), feeder.line_ohm.max(initial=0.0))
         self.unit_v = unit_ohm / feeder.voltage_v
         self.shape = (dispatch.shape[0], len(feeder.buses) - 1)
         self.to_buses = feeder.incidence[1:].T

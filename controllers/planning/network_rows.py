@@ -46,10 +46,7 @@ class NetworkRows(Shared):
     @cached_property
     def _far_ends_ohm(self) -> sparse.csr_array:
         """A row per branch off the busbar: the resistance that its far end shares with each household."""
-        parent, count = self.feeder.parent, len(self.feeder.buses)
-        branch, path_ohm = self.feeder.branch, np.zeros(count)
-        for bus in range(1, count):
-            path_ohm[bus] = path_ohm[parent[bus]] + self.feeder.line_ohm[bus]
+        branch, path_ohm = self.feeder.branch, self.feeder.path_ohm
         at = self.feeder.household_bus
         farthest = {branch[at[home]]: home for home in np.argsort(path_ohm[at], kind="stable")}
         row_of = {root: row for row, root in enumerate(farthest)}

@@ -21,7 +21,8 @@ from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import spans_of
 from hil.bridge.pace import LOCKSTEP
 from hil.protocol import Reading
-from plant.signals import Flows, KitReports
+from plant.signals import KitReports
+from plant.steps import Steps
 
 _WATCH_S = 0.02
 
@@ -62,10 +63,11 @@ class BenchLoop:
         if danger:  # the last step is done, but the run must not pass for a good one
             raise StopRun(danger)
 
-    def exchange(self, tick: int, proposed: Flows) -> KitStep:
+    def exchange(self, tick: int, proposed: Steps) -> KitStep:
         self.tick, village, dt_s = tick, self.setup.village, self.setup.clock.plant_s
+        home = proposed.home[0]
         if tick < self._window.start:
-            self._drained_wh += village.drain_w(proposed.battery_w) * (dt_s / 3600)
+            self._drained_wh += village.drain_w(home["battery_w"]) * (dt_s / 3600)
             return KitStep(None)
         if tick > self._window.stop:
             return KitStep(None)
@@ -77,8 +79,8 @@ class BenchLoop:
             self.station.drain(
                 dict(zip(village.households, village.soc(self._drained_wh).tolist(), strict=True))
             )
-        load_w = proposed.critical_w + proposed.flexible_w
-        rows = np.array([proposed.battery_w, proposed.pv_w, load_w, proposed.household_v]).T.tolist()
+        load_w = home["critical_w"] + home["flexible_w"]
+        rows = np.array([home["battery_w"], home["pv_w"], load_w, home["household_v"]]).T.tolist()
         readings, happenings = self.station.exchange(
             tick, dt_s, {name: rows[i] for name, i in self._index.items()}
         )

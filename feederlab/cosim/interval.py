@@ -10,8 +10,8 @@ from controllers.observer import Sky
 from controllers.supervisor import Decision
 from feederlab.cosim.kits import Happening
 from plant.arrays import Floats
-from plant.means import Means, Steps
 from plant.signals import Conditions
+from plant.steps import Steps
 
 Decisions = Sequence[tuple[int, Decision]]  # each with the step from which it was in force
 
@@ -26,10 +26,10 @@ class Interval:
     happenings: Sequence[Happening]
 
 
-def metered(means: Means) -> tuple[Conditions, Peaks]:
+def metered(steps: Steps) -> tuple[Conditions, Peaks]:
     """What the households' meters saw: the PV on offer and the demand, served or not."""
-    home = means.home
-    load_w, pv_w = (np.add.reduce(means.by_run[name], axis=1) for name in ("demand_w", "pv_available_w"))
+    home = steps.means.home
+    load_w, pv_w = (np.add.reduce(steps.home[name], axis=1) for name in ("demand_w", "pv_available_w"))
     demand_w = (home[f"{kind}_w"] + home[f"{kind}_unserved_w"] for kind in ("critical", "flexible"))
     return Conditions(home["pv_available_w"], *demand_w), Peaks(
         float(load_w.max()), float((load_w - pv_w).max())

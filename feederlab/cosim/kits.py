@@ -1,8 +1,8 @@
-"""The socket into which a bench plugs: with `Kits`, the world gains a dispatch and a bridge simulator.
+"""The socket into which a bench plugs: with `Kits`, the world gains two simulators.
 
-    controller ─► dispatch ─► bridge ─► plant ─► scorer
+    controller ─► proposal ─► exchange ─► plant ─► scorer
 
-`dispatch` solves the droop for the coming plant step, the bridge has the kits answer it, and the plant solves
+The proposal solves the droop for the coming plant step, the exchange has the kits answer it, and the plant solves
 again with what they reported.
 """
 
@@ -12,7 +12,8 @@ from pathlib import Path
 from threading import Event
 from typing import Any, NamedTuple, Protocol
 
-from plant.signals import Flows, KitReports
+from plant.signals import KitReports
+from plant.steps import Steps
 
 
 class Happening(NamedTuple):
@@ -39,7 +40,7 @@ class Kits(Protocol):
         """Encloses the simulation and is left on every exit. `stop` is set on Ctrl-C or SIGTERM: end any wait."""
         ...
 
-    def exchange(self, tick: int, proposed: Flows) -> KitStep:
+    def exchange(self, tick: int, proposed: Steps) -> KitStep:
         """One plant step; it may block, and may raise `StopRun`."""
         ...
 

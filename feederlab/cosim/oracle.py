@@ -53,8 +53,8 @@ class Oracle:
     def _mean_w(self, interval: int) -> Floats:
         if interval >= self._end:
             return np.zeros((3, len(self.environment.village)))
-        around = self.environment.at(interval)
-        power_w = np.array([[step.pv_w, step.critical_w, step.flexible_w] for step in around.conditions])
+        true = self.environment.at(interval).conditions()
+        power_w = np.stack([true.pv_w, true.critical_w, true.flexible_w], axis=1)
         first = interval * len(power_w)
         for span in self.timeline.during(first, first + len(power_w)):
             if span.kind == "panel_failure":

@@ -1,20 +1,16 @@
 """Inputs from outside a run, such as an operator's hand or another simulator, and how they replace the model's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Protocol
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from controllers.interface import Controller, Observation, Plan
 from feederlab.scenario.events import Event, Outage
 from feederlab.scenario.load import Scenario
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import FOREVER, OUTAGE, Span, Timeline
 from plant.arrays import Floats
-from plant.means import Steps
 from plant.signals import Conditions
+from plant.steps import Steps
 
 POWERS = ("pv_w", "critical_w", "flexible_w", "setpoint_w")
 _FAILURE = "battery_failure"
@@ -31,19 +27,14 @@ class Inputs:
     flexible_w: Mapping[int, float] = field(default_factory=dict)
     setpoint_w: Mapping[int, float] = field(default_factory=dict)
 
-    def over(self, modelled: Sequence[Conditions]) -> Sequence[Conditions]:
+    def over(self, modelled: Conditions) -> Conditions:
         if not (self.pv_w or self.critical_w or self.flexible_w):
             return modelled
-        # One object for as long as nothing changes, since the plant then solves only once.
-        made = {
-            own: Conditions(
-                _with(own.pv_w, self.pv_w),
-                _with(own.critical_w, self.critical_w),
-                _with(own.flexible_w, self.flexible_w),
-            )
-            for own in set(modelled)
-        }
-        return [made[own] for own in modelled]
+        return Conditions(
+            _with(modelled.pv_w, self.pv_w),
+            _with(modelled.critical_w, self.critical_w),
+            _with(modelled.flexible_w, self.flexible_w),
+        )
 
 
 AS_MODELLED = Inputs()
@@ -52,29 +43,15 @@ AS_MODELLED = Inputs()
 class Outside(Protocol):
     every: int  # ticks from one exchange to the next; it divides a control interval
 
-    def exchange(self, tick: int, steps: Steps) -> Inputs:
-        """`steps` lead up to `tick` from their interval's start. It may block, and may raise `StopRun`."""
+    def exchange(self, tick: int, steps: Steps | None) -> Inputs:
+        """`steps` lead up to `tick` from their interval's start; None at first. It may block, or raise `StopRun`."""
         ...
 
 
-def _with(modelled: ArrayLike, given: Mapping[int, float]) -> Floats:
-    values = np.array(modelled, dtype=float)
-    values[list(given)] = list(given.values())
-    return values
-
-
-class Steered:
-    """A controller with outside setpoints in place of some of its own, so that import is scheduled for them."""
-
-    def __init__(self, controller: Controller) -> None:
-        self.controller, self.inputs = controller, AS_MODELLED
-
-    def plan(self, observation: Observation) -> Plan:
-        plan = self.controller.plan(observation)
-        if not self.inputs.setpoint_w:
-            return plan
-        own_w = np.broadcast_to(plan.battery_w, len(observation.village))
-        return replace(plan, battery_w=_with(own_w, self.inputs.setpoint_w))
+def _with(modelled_w: Floats, given_w: Mapping[int, float]) -> Floats:
+    values_w = modelled_w.copy()
+    values_w[:, list(given_w)] = list(given_w.values())
+    return values_w
 
 
 class OpenTimeline(Timeline):

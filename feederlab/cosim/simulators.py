@@ -12,13 +12,12 @@ from controllers.supervisor import Decision
 from feederlab.cosim.interval import Decisions, Interval
 from feederlab.cosim.kits import Kits, KitStep, StopRun
 from feederlab.cosim.oracle import Oracle
-from feederlab.cosim.outside import AS_MODELLED, Inputs, OpenTimeline, Outside, Steered
-from feederlab.cosim.state import RunState
+from feederlab.cosim.outside import AS_MODELLED, Inputs, OpenTimeline, Outside
+from feederlab.cosim.state import WorldState
 from feederlab.setup.environment import Surroundings
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import Status, Timeline
-from plant.means import Steps
-from plant.signals import Flows
+from plant.steps import Steps
 
 Outputs = tuple[dict[str, Any], int]  # values by attribute, and the tick of the next step
 
@@ -28,7 +27,7 @@ class Context:
     """What the simulators of one world are started with."""
 
     setup: Setup
-    state: RunState
+    state: WorldState
     timeline: Timeline  # the setup's, or a drill's
     on_interval: Callable[[Interval], object]
     stop: Event
@@ -84,7 +83,7 @@ class Inlet(Part):
     INPUTS = ("steps", "sky")  # the second only to be waited for
     OUTPUTS = ("inputs",)
 
-    def advance(self, tick: int, steps: Steps, sky: Sky | None) -> Outputs:
+    def advance(self, tick: int, steps: Steps | None, sky: Sky | None) -> Outputs:
         outside = self.context.outside
         assert outside is not None
         return {"inputs": outside.exchange(tick, steps)}, tick + outside.every
@@ -132,9 +131,6 @@ class Control(Part):
             if setup.scenario.controller.name == "oracle"
             else None
         )
-        self._steered = Steered(self.state.supervisor.controller)
-        if self.context.outside:
-            self.state.supervisor.controller = self._steered
         self._status: Status | None = None
         self._planned_for: tuple = ()
         self._decisions: Decisions = []
@@ -143,7 +139,7 @@ class Control(Part):
         self,
         tick: int,
         sky: Sky | None,
-        steps: Steps,
+        steps: Steps | None,
         status: Status | None = None,
         inputs: Inputs = AS_MODELLED,
     ) -> Outputs:
@@ -152,29 +148,28 @@ class Control(Part):
         within = tick % self.clock.per_interval
         if not within:
             self._decisions = []
-            if sky is not None:
+            if sky and steps:
                 self.state.learn(sky, steps)
-        self._steered.inputs = inputs
         situation = (status.faults.grid_up, status.faults.lines, status.as_announced, inputs.setpoint_w)
         if not within or situation != self._planned_for:
-            self._planned_for, self.state.decision = situation, self._decide(tick, status, steps)
+            self._planned_for, self.state.decision = situation, self._decide(tick, status, inputs)
             self._decisions = [*self._decisions, (within, self.state.decision)]
         return {"decisions": self._decisions}, self.next_interval(tick)
 
-    def _decide(self, tick: int, status: Status, steps: Steps) -> Decision:
+    def _decide(self, tick: int, status: Status, inputs: Inputs) -> Decision:
         clock, state = self.clock, self.state
         if status.controller_silent:
             held = state.decision or Decision.idle(self.context.setup.village)
             return replace(
                 held, fallback="last command, as the controller is silent", retries=(), took_ms=None
             )
-        observation = state.observe(clock, self.context.timeline, tick, status, steps)
+        observation = state.observe(clock, self.context.timeline, tick, status)
         if self._oracle:
             observation = self._oracle.reveal(observation, tick // clock.per_interval)
-        return state.supervisor.decide(observation)
+        return state.supervisor.decide(observation, inputs.setpoint_w)
 
 
-class Feeder(Part):
+class Physics(Part):
     """The plant. Offline it takes all its steps up to the next change of its inputs in one mosaik step."""
 
     INPUTS = ("decisions", "day", "status", "steady_until", "kit_step", "inputs")
@@ -190,21 +185,24 @@ class Feeder(Part):
         kit_step: KitStep | None = None,
         inputs: Inputs = AS_MODELLED,
     ) -> Outputs:
-        within, step = tick % self.clock.per_interval, self.state.plant.step
+        within, plant, earlier = tick % self.clock.per_interval, self.state.plant, self.state.unscored
         until = tick + 1 if kit_step else min(steady_until, self.next_interval(tick))
-        command, reports = decisions[-1][1].command, kit_step.reports if kit_step else None
-        around = self.surroundings(day, tick)
-        ahead = inputs.over(around.conditions[within : within + until - tick])
-        earlier = self.state.unscored
-        taken = [step(command, now, status.faults, reports) for now in ahead]
-        steps = Steps([*earlier.steps, *taken] if earlier else taken)
+        if not within:
+            self._record = Steps.blank(plant.village, self.clock.per_interval)
+        now, around = slice(within, within + until - tick), self.surroundings(day, tick)
+        given = (decisions[-1][1].command, inputs.over(around.conditions(now)), status.faults)
+        if kit_step and kit_step.reports:
+            plant.follow(*given, kit_step.reports, self._record[now])
+        else:
+            plant.advance(*given, self._record[now])
+        steps = self._record[: now.stop]
         happenings = (*(earlier.happenings if earlier else ()), *(kit_step.happenings if kit_step else ()))
         interval = Interval(tick - within, around.sky, around.utility, decisions, steps, happenings)
         self.state.unscored = interval
         return {"interval": interval, "steps": steps}, until
 
 
-class Dispatch(Part):
+class Proposal(Part):
     """The plant's first solve of a step, whose battery powers the kits are asked for."""
 
     INPUTS = ("decisions", "day", "status", "steps")
@@ -214,16 +212,17 @@ class Dispatch(Part):
         self, tick: int, decisions: Decisions, day: list[Surroundings], status: Status, steps: Any
     ) -> Outputs:
         # `steps` is there to make mosaik finish the plant's last step first.
-        conditions = self.surroundings(day, tick).conditions[tick % self.clock.per_interval]
+        within = tick % self.clock.per_interval
+        conditions = self.surroundings(day, tick).conditions(slice(within, within + 1))
         command = decisions[-1][1].command
         return {"proposed": self.state.plant.propose(command, conditions, status.faults)}, tick + 1
 
 
-class Bridge(Part):
+class Exchange(Part):
     INPUTS = ("proposed",)
     OUTPUTS = ("kit_step",)
 
-    def advance(self, tick: int, proposed: Flows) -> Outputs:
+    def advance(self, tick: int, proposed: Steps) -> Outputs:
         assert self.context.kits is not None
         return {"kit_step": self.context.kits.exchange(tick, proposed)}, tick + 1
 

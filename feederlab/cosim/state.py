@@ -1,6 +1,6 @@
-"""All that changes during a run. A deep copy of it continues the run as a branch."""
+"""The plant and its controller between two intervals. A deep copy continues the run as a drill's branch."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from controllers.forecast.loads import LoadForecaster
 from controllers.forecast.peaks import PeakErrors
@@ -14,12 +14,12 @@ from feederlab.setup.clock import Clock
 from feederlab.setup.control import covers_net_load, tariff_of
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import Status, Timeline
-from plant.means import Steps
 from plant.model import Plant
+from plant.steps import Steps
 
 
 @dataclass
-class RunState:
+class WorldState:
     plant: Plant
     observer: Observer
     supervisor: Supervisor
@@ -27,12 +27,11 @@ class RunState:
     decision: Decision | None = None  # in force
     # The last control interval, which the controller has yet to hear of.
     sky: Sky | None = None
-    steps: Steps = field(default_factory=Steps)
+    steps: Steps | None = None
     unscored: Interval | None = None  # as much of the present interval as the plant has done
 
     @classmethod
-    def at_start(cls, setup: Setup, trained: bool = True) -> "RunState":
-        """Without `trained` it starts far sooner, for a controller that reads no solar forecast."""
+    def at_start(cls, setup: Setup, trained: bool = True) -> "WorldState":
         scenario, environment = setup.scenario, setup.environment
         learn_scale = scenario.controller.ambiguity == "calibrated" and not covers_net_load(scenario)
         forecaster = SolarForecaster if trained else UntrainedForecaster
@@ -47,17 +46,15 @@ class RunState:
 
     def learn(self, sky: Sky, steps: Steps) -> None:
         """The controller hears of an interval that is over."""
-        self.observer.learn(sky, *metered(steps.means), not steps.means.not_firm(self.plant.village))
+        self.observer.learn(sky, *metered(steps), not steps.means.not_firm(self.plant.village))
 
-    def observe(
-        self, clock: Clock, timeline: Timeline, tick: int, status: Status, steps: Steps
-    ) -> Observation:
-        """`steps` are the last before `tick`."""
+    def observe(self, clock: Clock, timeline: Timeline, tick: int, status: Status) -> Observation:
+        """The plant must stand at `tick`."""
         first = tick - tick % clock.per_interval
         return self.observer.observe(
             clock.time(tick),
             clock.minute(first),
-            steps[-1].batteries if steps else self.plant.batteries,
+            self.plant.batteries,
             status.faults,
             timeline.notices(first, clock.per_interval, clock.per_day),
             status.as_announced,

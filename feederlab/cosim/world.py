@@ -14,22 +14,22 @@ if sys.platform == "win32":
 else:  # mosaik starts a dozen tasks for each step, and this loop takes a quarter off their cost
     from uvloop import new_event_loop
 
-_OFFLINE = ("GridEvents", "Weather", "Control", "Feeder", "Scoring")
-_BENCH = ("Dispatch", "Bridge")
+_OFFLINE = ("GridEvents", "Weather", "Control", "Physics", "Scoring")
+_BENCH = ("Proposal", "Exchange")
 
 _WIRES = (
-    ("Inlet", "inputs", "GridEvents Control Feeder"),
-    ("GridEvents", "status", "Control Feeder Dispatch"),
-    ("GridEvents", "steady_until", "Feeder"),
-    ("Weather", "day", "Feeder Dispatch"),
-    ("Control", "decisions", "Feeder Dispatch"),
-    ("Dispatch", "proposed", "Bridge"),
-    ("Bridge", "kit_step", "Feeder"),
-    ("Feeder", "interval", "Scoring"),
+    ("Inlet", "inputs", "GridEvents Control Physics"),
+    ("GridEvents", "status", "Control Physics Proposal"),
+    ("GridEvents", "steady_until", "Physics"),
+    ("Weather", "day", "Physics Proposal"),
+    ("Control", "decisions", "Physics Proposal"),
+    ("Proposal", "proposed", "Exchange"),
+    ("Exchange", "kit_step", "Physics"),
+    ("Physics", "interval", "Scoring"),
 )
 # These deliver what was sent before the receiver's step, which is how the loop closes with no look ahead.
 _DELAYED_WIRES = (
-    ("Feeder", "steps", "Control Dispatch Inlet"),
+    ("Physics", "steps", "Control Proposal Inlet"),
     ("Scoring", "sky", "Control Inlet"),
 )
 

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feederlab.api import Source, announced, in_folder, loaded
-from feederlab.cosim.state import RunState
 from feederlab.errors import bad_input
 from feederlab.gym.periods import Periods
 from feederlab.gym.policy import Policy, Vector, action_space, checked, observation_space, vector
 from feederlab.results.result import Result
 from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.simulate import simulate
+from feederlab.runs.state import RunState
 from feederlab.runs.stepper import Line, Stepper
 from feederlab.scoring.scorer import Score
 from feederlab.setup.prepare import Setup
@@ -42,11 +42,10 @@ class Agent(Policy):
         except Interrupted as abandoned:
             shutil.rmtree(abandoned.folder, ignore_errors=True)
             raise
-        assert state.sky is not None
-        state.learn(state.sky, state.steps)
-        self.last_seen = vector(
-            state.observe(clock, timeline, state.tick, timeline.status(state.tick), state.steps)
-        )
+        world = state.world
+        assert world.sky and world.steps
+        world.learn(world.sky, world.steps)
+        self.last_seen = vector(world.observe(clock, timeline, world.tick, timeline.status(world.tick)))
         return result
 
     def _pay(self, score: Score) -> None:

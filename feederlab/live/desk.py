@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 from feederlab.bench.loop import BenchLoop
 from feederlab.cosim.kits import StopRun
 from feederlab.cosim.outside import AS_MODELLED, Inputs
-from plant.means import Steps
-from plant.signals import Measurement
+from plant.steps import Steps
 
 SHOWN_H = 6
 MAX_POINTS = 360
@@ -38,33 +37,33 @@ class Desk:
 
     def __init__(self, loop: BenchLoop) -> None:
         self.loop, self.inputs = loop, AS_MODELLED
-        self.latest: tuple[int, Measurement] | None = None  # with the tick at its end
+        self.latest: tuple[int, Steps] | None = None  # one step, with the tick at its end
         shown = loop.setup.clock.ticks_in(SHOWN_H)
         self._stride = -(-shown // MAX_POINTS)
         self.points: deque[Point] = deque(maxlen=shown // self._stride)
         self._among_browsers = Lock()
 
-    def exchange(self, tick: int, steps: Steps) -> Inputs:
+    def exchange(self, tick: int, steps: Steps | None) -> Inputs:
         if steps:
-            self.latest = tick, steps[-1]
+            self.latest = tick, steps[-1:]
             if not tick % self._stride:
-                self.points.append(self._point(tick, steps[-1]))
+                self.points.append(self._point(tick, steps[-1:]))
         return self.inputs
 
-    def _point(self, tick: int, step: Measurement) -> Point:
-        flows, village = step.flows, self.loop.setup.village
-        v_pu = flows.household_v / village.feeder.voltage_v
+    def _point(self, tick: int, step: Steps) -> Point:
+        total, village = step.means.total, self.loop.setup.village
+        v_pu = step.home["household_v"] / village.feeder.voltage_v
         values = (
-            flows.pv_w.sum(),
-            (flows.critical_w + flows.flexible_w).sum(),
-            flows.battery_w.sum(),
-            flows.grid_w,
-            (flows.critical_unserved_w + flows.flexible_unserved_w).sum(),
-            step.batteries.stored_wh.sum() / max(village.battery_wh.sum(), 1e-9),
+            total["pv_w"],
+            total["critical_w"] + total["flexible_w"],
+            total["battery_w"],
+            total["grid_w"],
+            total["critical_unserved_w"] + total["flexible_unserved_w"],
+            total["stored_wh"] / max(village.battery_wh.sum(), 1e-9),
             v_pu.min(),
             v_pu.max(),
         )
-        return Point(tick, step.faults.grid_up, *(round(float(value), 4) for value in values))
+        return Point(tick, step.faults[0].grid_up, *(round(float(value), 4) for value in values))
 
     def act(self, action: Any, household: Any = None) -> None:
         """A button. Raises `ValueError`."""

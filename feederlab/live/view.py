@@ -14,8 +14,7 @@ from feederlab.live.desk import Desk
 from feederlab.results.headlines import headlines
 from feederlab.results.result import read_summary
 from feederlab.scoring.service import light
-from plant.means import Means
-from plant.signals import Measurement
+from plant.steps import Steps
 from plant.village import Village
 
 _SERVICE = ("Lights on", "Energy served", "Supply firm", "Not served", "Bill", "Lights out", "Also")
@@ -44,9 +43,9 @@ def _diagram(village: Village) -> list[dict[str, Any]]:
     homes, children, size = defaultdict(list), defaultdict(list), np.ones(len(feeder.buses))
     for home, bus in enumerate(feeder.household_bus.tolist()):
         homes[bus].append(home)
-    for bus in range(len(feeder.buses) - 1, 0, -1):
-        children[feeder.parent[bus]].append(bus)
-        size[feeder.parent[bus]] += size[bus]
+    for near, far in feeder.line_ends[::-1].tolist():
+        children[near].append(far)
+        size[near] += size[far]
     rows: list[dict[str, Any]] = []
     waiting: list[tuple[int, int | None, int]] = [(0, None, 0)]
     while waiting:
@@ -88,27 +87,25 @@ def state(desk: Desk, folder: Path) -> dict[str, Any]:
     return now
 
 
-def _plant(step: Measurement, village: Village) -> dict[str, Any]:
-    flows, feeder = step.flows, village.feeder
-    beyond_w = np.bincount(feeder.household_bus, -flows.injection_w, len(feeder.buses))
-    for bus in range(len(feeder.buses) - 1, 0, -1):
-        beyond_w[feeder.parent[bus]] += beyond_w[bus]
+def _plant(step: Steps, village: Village) -> dict[str, Any]:
+    home, faults, feeder = step.home[0], step.faults[0], village.feeder
+    beyond_w = np.bincount(feeder.household_bus, -home["injection_w"], len(feeder.buses))
+    for near, far in feeder.line_ends[::-1].tolist():
+        beyond_w[near] += beyond_w[far]
     arrays = {
-        "bus_v": flows.bus_v,
+        "bus_v": step.bus_v[0],
         "line_w": beyond_w,
-        "household_v": flows.household_v,
-        "drawn_w": -flows.injection_w,
-        "pv_w": flows.pv_w,
-        "load_w": flows.critical_w + flows.flexible_w,
-        "battery_w": flows.battery_w,
-        "soc": village.soc(step.batteries.stored_wh),
+        "drawn_w": -home["injection_w"],
+        "load_w": home["critical_w"] + home["flexible_w"],
+        "soc": village.soc(home["stored_wh"]),
+        **{name: home[name] for name in ("household_v", "pv_w", "battery_w")},
     }
     return {name: values.round(3).tolist() for name, values in arrays.items()} | {
-        "dark": light(Means([step])).dark[0].tolist(),
-        "grid_up": step.faults.grid_up,
-        "grid_w": round(float(flows.grid_w), 3),
-        "failed": sorted(step.faults.batteries),
-        "cut_lines": sorted(step.faults.lines),
+        "dark": light(step).dark[0].tolist(),
+        "grid_up": faults.grid_up,
+        "grid_w": round(float(step.feeder["grid_w"][0]), 3),
+        "failed": sorted(faults.batteries),
+        "cut_lines": sorted(faults.lines),
     }
 
 

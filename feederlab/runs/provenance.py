@@ -13,7 +13,7 @@ from feederlab.inputs.weather.synthetic import SOURCE as SYNTHETIC
 from feederlab.keys import FORMAT_VERSION
 from feederlab.setup.prepare import Setup
 
-_PACKAGES = "feederlab mosaik pandapower cvxpy piqp clarabel ecos lightgbm pvlib numpy scipy pandas"
+_PACKAGES = "feederlab mosaik pandapower cvxpy piqp clarabel ecos lightgbm pvlib numba numpy scipy pandas"
 
 
 def summary_head(setup: Setup, kind: str) -> dict[str, Any]:

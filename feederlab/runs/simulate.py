@@ -9,10 +9,9 @@ from threading import Event
 from typing import Any
 
 from feederlab.cosim.interval import Interval
-from feederlab.cosim.kits import Happening, Kits
+from feederlab.cosim.kits import Happening, Kits, StopRun
 from feederlab.cosim.outside import OpenTimeline, Outside
 from feederlab.cosim.simulators import Context
-from feederlab.cosim.state import RunState
 from feederlab.cosim.world import advance
 from feederlab.keys import Summary
 from feederlab.results.folder import write_json, write_whole
@@ -20,13 +19,11 @@ from feederlab.results.result import Result
 from feederlab.runs import Progress
 from feederlab.runs.interrupts import Interrupted, run_stoppable
 from feederlab.runs.provenance import summary_head
+from feederlab.runs.state import RunState
 from feederlab.runs.writer import TableWriter
 from feederlab.scenario.load import Scenario, to_yaml
 from feederlab.scoring.expect import check_expectations
-from feederlab.scoring.journal import Journal
-from feederlab.scoring.scorer import Score, Scorer
-from feederlab.scoring.tally import Tally
-from feederlab.setup.control import prices_of, tariff_of
+from feederlab.scoring.scorer import Score
 from feederlab.setup.prepare import Setup
 from plant.audit import Audit, audit
 
@@ -44,8 +41,12 @@ def simulate(
     state: RunState | None = None,
     stop: Event | None = None,
     on_score: Callable[[Score], None] | None = None,
+    pause_at: int | None = None,
 ) -> Result:
-    """`folder` comes from `claim_folder`. On a signal or `stop` the result is closed and `Interrupted` raised."""
+    """`folder` comes from `claim_folder`. On a signal or `stop` the result is closed and `Interrupted` raised.
+
+    With `pause_at`, the first tick of an interval, the run stops there. Another call with the same `state` goes on.
+    """
     state, stop = state or RunState.at_start(setup), stop or Event()
     if outside:
         setup = replace(setup, timeline=OpenTimeline(setup, outside.every))
@@ -57,11 +58,13 @@ def simulate(
                 on_score(score)
 
         record = record_now if kits or outside or on_score else recorder.add_soon
-        context = Context(setup, state, setup.timeline, record, stop, kits, outside=outside)
+        context = Context(setup, state.world, setup.timeline, record, stop, kits, outside=outside)
 
         def work() -> None:
             with kits.session(folder, stop) if kits else nullcontext():
-                advance(context, setup.clock.ticks)
+                advance(context, pause_at or setup.clock.ticks)
+            if pause_at:
+                raise StopRun("paused")
 
         recorder.cut_short = run_stoppable(work, stop)
     if stop.is_set():
@@ -85,22 +88,12 @@ class Recorder:
         self.setup, self.folder, self.progress, self.kits, self.amend = setup, folder, progress, kits, amend
         self.cut_short: str | None = None
         self.head = summary_head(setup, "run")
-        self._state, self._solar, self._method = state, state.observer.solar, ""
-        tariff = tariff_of(setup.scenario)
-        self._scorer = Scorer(
-            setup.village,
-            prices_of(setup.scenario),
-            tariff,
-            setup.clock.plant_s,
-            setup.clock.control_s,
-            state.plant.batteries,
-        )
-        self._journal, self._tally = Journal(setup.village, setup.timeline), Tally(setup, tariff)
+        self._state, self._solar, self._tally = state, state.world.observer.solar, state.tally
         self._written: Scenario | None = None
         self._waiting: list[tuple[Interval, str]] = []  # each with the forecaster's method at the time
         self._batch_due = 0.0
         self._tables = TableWriter(folder, setup.clock, setup.village.households)
-        self._tables.write_events(Happening(0, "note", "", note) for note in setup.notes)
+        self._tables.write_events(Happening(state.world.tick, "note", "", note) for note in setup.notes)
         self._write_summary(complete=False)
 
     def add(self, interval: Interval) -> Score:
@@ -119,13 +112,12 @@ class Recorder:
         self._batch_due = time.monotonic() + BATCH_S
 
     def _record(self, interval: Interval, method: str) -> Score:
-        score = self._scorer.score(interval)
-        happenings = self._journal.happenings(score)
-        if method != self._method:
-            self._method = method
-            happenings.insert(0, Happening(interval.tick, "forecaster", "", self._method))
-            if self._method.startswith("persistence"):
-                self.head["notes"].append(f"the solar forecast fell back to {self._method}")
+        state = self._state
+        score = state.scorer.score(interval)
+        happenings = state.journal.happenings(score, self.setup.timeline)
+        if [method] != state.forecasters[-1:]:
+            state.forecasters.append(method)
+            happenings.insert(0, Happening(interval.tick, "forecaster", "", method))
         self._tables.write_events(happenings)
         self._tables.write(score)
         self._tally.add(score)
@@ -144,7 +136,7 @@ class Recorder:
         with self._tables:
             self._catch_up()
             # The minutes before a stop are often the reason for it.
-            if (part := self._state.unscored) and part.tick == self._tally.ticks:
+            if (part := self._state.world.unscored) and part.tick == self._tally.ticks:
                 self.add(part)
             tick = self._tally.ticks
             last = self.kits.happenings_since(tick) if self.kits else []
@@ -166,8 +158,15 @@ class Recorder:
             self._written = scenario
         for name, section in self._tally.sections(complete).items():
             summary[name] = summary[name] | section if name in summary else section
-        summary["controller"]["forecaster"] = self._method
+        methods = self._state.forecasters
+        summary["controller"]["forecaster"] = methods[-1] if methods else ""
+        summary["notes"] = summary["notes"] + [
+            f"the solar forecast fell back to {method}"
+            for method in methods
+            if method.startswith("persistence")
+        ]
         summary["audit"] |= asdict(audited or Audit(0, 0, 0, None, None))
+        summary["audit"]["unsolved_steps"] += self._tally.unsolved
         if self.kits:
             summary["bench"] = self.kits.summary()
         if self.amend:

@@ -4,29 +4,25 @@ import numpy as np
 
 from controllers.prices import COST_DIVISOR, Prices
 from plant.arrays import Floats
-from plant.means import Means
+from plant.steps import Steps
 
 TERMS = ("grid", "reserve", "curtailment", "degradation", "shedding")
 
 
-def cost_terms(prices: Prices, reserve_w: Floats, utility: Floats, means: Means, hours: float) -> Floats:
+def cost_terms(prices: Prices, reserve_w: Floats, utility: Floats, steps: Steps, hours: float) -> Floats:
     """In the order of TERMS. Reserve is paid for being held; curtailment is sun that was really thrown away."""
-    by_run, total, weights = means.by_run, means.total, means.weights
-    grid_w = np.array([flows.grid_w for flows, _ in means.runs])
-    shedding = 0.0
-    if total["critical_unserved_w"] or total["flexible_unserved_w"]:
-        squares = (
-            by_run["critical_unserved_w"] ** 2 @ utility[0] + by_run["flexible_unserved_w"] ** 2 @ utility[1]
-        )
-        shedding = (
-            prices.shedding * (weights @ squares) + prices.critical_per_wh * total["critical_unserved_w"]
-        )
-        shedding += prices.flexible_per_wh * total["flexible_unserved_w"]
+    home, total = steps.home, steps.means.total
+    squares = home["critical_unserved_w"] ** 2 @ utility[0] + home["flexible_unserved_w"] ** 2 @ utility[1]
+    lost = (
+        prices.critical_per_wh * total["critical_unserved_w"]
+        + prices.flexible_per_wh * total["flexible_unserved_w"]
+    )
+    grid_w, spilled_w = steps.feeder["grid_w"], (home["pv_available_w"] - home["pv_w"]).ravel()
     rates = (
-        prices.grid * (weights @ grid_w**2),
+        prices.grid * (grid_w @ grid_w) / len(steps),
         prices.reserve * (reserve_w @ reserve_w),
-        prices.curtailment * np.add.reduce(weights @ (by_run["pv_available_w"] - by_run["pv_w"]) ** 2),
-        prices.degradation * np.add.reduce(weights @ np.abs(by_run["battery_w"])),
-        shedding,
+        prices.curtailment * (spilled_w @ spilled_w) / len(steps),
+        prices.degradation * np.abs(home["battery_w"]).sum() / len(steps),
+        prices.shedding * squares.sum() / len(steps) + lost,
     )
     return np.array(rates) * (hours / COST_DIVISOR)

@@ -8,8 +8,8 @@ import numpy as np
 from controllers.supervisor import Decision
 from plant.arrays import Floats
 from plant.feeder import BUSBAR
-from plant.means import TOLERANCE_PU, Means
 from plant.signals import Batteries
+from plant.steps import TOLERANCE_PU, Means, Steps
 from plant.village import Village
 
 TOLERANCE_W = 0.01
@@ -26,22 +26,21 @@ class Violation(NamedTuple):
 
 
 def violations(
-    village: Village, decision: Decision, before: Batteries, means: Means, hours: float
+    village: Village, decision: Decision, before: Batteries, steps: Steps, hours: float
 ) -> list[Violation]:
     """`before` is the batteries' state when the plan took effect, `hours` how long it stayed in force."""
     return [
-        *_reserves(village, decision, before, means, hours),
-        *_voltages(village, means),
-        *_delivery(village, means),
+        *_reserves(village, decision, before, steps, hours),
+        *_voltages(village, steps.means),
+        *_delivery(village, steps),
     ]
 
 
 def _reserves(
-    village: Village, decision: Decision, before: Batteries, means: Means, hours: float
+    village: Village, decision: Decision, before: Batteries, steps: Steps, hours: float
 ) -> Iterator[Violation]:
     # Reserve cannot cross a cut line, so each connected part has a shortfall of its own.
-    last = means.steps[-1]
-    section = last.flows.section
+    means, failed, section = steps.means, steps.faults[-1].batteries, steps.home["section"][-1].astype(int)
     shortfall_w = np.maximum(np.bincount(section, decision.pv_w - means.home["pv_available_w"]), 0.0)
     held_w = np.bincount(section, decision.reserve_w)
     for number in (shortfall_w > held_w + TOLERANCE_W).nonzero()[0]:
@@ -49,8 +48,8 @@ def _reserves(
         yield Violation("reserve", where, shortfall_w[number], held_w[number])
 
     discharge_w, charge_w = before.max_discharge_w, before.max_charge_w
-    if last.faults.batteries:
-        working = ~np.isin(np.arange(len(village)), list(last.faults.batteries))
+    if failed:
+        working = ~np.isin(np.arange(len(village)), list(failed))
         discharge_w, charge_w = discharge_w * working, charge_w * working
     setpoint_w = decision.command.battery_w
     called_w = setpoint_w + decision.command.droop_share * shortfall_w[section]
@@ -73,13 +72,15 @@ def _voltages(village: Village, means: Means) -> Iterator[Violation]:
         yield Violation("v_max", BUSBAR, highest_pu, high_pu)
 
 
-def _delivery(village: Village, means: Means) -> Iterator[Violation]:
+def _delivery(village: Village, steps: Steps) -> Iterator[Violation]:
+    means = steps.means
     if means.total["critical_unserved_w"] + means.total["flexible_tripped_w"] > TOLERANCE_W:
         lost_w = means.home["critical_unserved_w"] + means.home["flexible_tripped_w"]
         yield from _above("delivery", village, lost_w, np.zeros(len(village)))
-    if any(flows.asked_w is not flows.battery_w for flows, _ in means.runs):  # there are kits
-        missed_w = means.weights @ np.abs(means.by_run["asked_w"] - means.by_run["battery_w"])
-        yield from _above("delivery", village, missed_w, KIT_TOLERANCE * village.battery_w)
+    if (missed_w := steps.home["asked_w"] - steps.home["battery_w"]).any():  # by kits
+        yield from _above(
+            "delivery", village, np.abs(missed_w).mean(axis=0), KIT_TOLERANCE * village.battery_w
+        )
 
 
 def _above(family: str, village: Village, value_w: Floats, limit_w: Floats) -> Iterator[Violation]:

@@ -1,6 +1,9 @@
 """What goes into events.csv."""
 
 from collections.abc import Iterator
+from itertools import compress
+
+import numpy as np
 
 from feederlab.cosim.kits import Happening
 from feederlab.scoring.scorer import Score
@@ -18,16 +21,16 @@ _UNKEPT = {
 class Journal:
     """Turns levels into events: it writes when something begins or ends, not for as long as it lasts."""
 
-    def __init__(self, village: Village, timeline: Timeline) -> None:
-        self.village, self.timeline = village, timeline
+    def __init__(self, village: Village) -> None:
+        self.village = village
         self._grid_up = True
-        self._collapsed: frozenset[int] = frozenset()
+        self._collapsed = np.zeros(len(village), dtype=bool)
         self._unkept: frozenset[str] = frozenset()
         self._timeline_due = 0
 
-    def happenings(self, score: Score) -> list[Happening]:
+    def happenings(self, score: Score, timeline: Timeline) -> list[Happening]:
         found = [
-            *self._timeline(score),
+            *self._timeline(score, timeline),
             *self._plant(score),
             *self._handovers(score),
             *self._control(score),
@@ -35,19 +38,19 @@ class Journal:
         ]
         return sorted(found, key=lambda happening: happening.tick)
 
-    def _timeline(self, score: Score) -> Iterator[Happening]:
+    def _timeline(self, score: Score, timeline: Timeline) -> Iterator[Happening]:
         first, end = score.interval.tick, score.interval.tick + len(score.interval.steps)
         if self._timeline_due >= end:
             return
-        self._timeline_due = self.timeline.next_change(end - 1)
-        for tick, step in enumerate(score.interval.steps, first):
-            if step.faults.grid_up != self._grid_up:
-                self._grid_up = step.faults.grid_up
-                notice = "announced" if self.timeline.status(tick).as_announced else "unannounced"
+        self._timeline_due = timeline.next_change(end - 1)
+        for tick, faults in enumerate(score.interval.steps.faults, first):
+            if faults.grid_up != self._grid_up:
+                self._grid_up = faults.grid_up
+                notice = "announced" if timeline.status(tick).as_announced else "unannounced"
                 yield (
                     Happening(tick, "grid_up") if self._grid_up else Happening(tick, "grid_down", "", notice)
                 )
-        for span in self.timeline.during(first - 1, end):
+        for span in timeline.during(first - 1, end):
             for tick, suffix in ((max(span.start, 0), ""), (span.end, "_over")):
                 if span.kind != OUTAGE and first <= tick < end:
                     detail = f"times {span.factor:g}" if span.factor != 1 and not suffix else ""
@@ -56,37 +59,36 @@ class Journal:
                     )
 
     def _plant(self, score: Score) -> Iterator[Happening]:
-        tick = score.interval.tick
-        clipped: set[str] = set()
-        for flows, count in score.means.runs:
-            if self._collapsed or score.row["v_min_pu"] == 0:
-                collapsed = frozenset((flows.household_v == 0).nonzero()[0].tolist())
+        steps, first = score.interval.steps, score.interval.tick
+        if self._collapsed.any() or score.row["v_min_pu"] == 0:
+            for tick, collapsed in enumerate(steps.home["household_v"] == 0, first):
                 for kind, homes in (
-                    ("collapse", collapsed - self._collapsed),
-                    ("restart", self._collapsed - collapsed),
+                    ("collapse", collapsed > self._collapsed),
+                    ("restart", collapsed < self._collapsed),
                 ):
-                    everyone = len(homes) == len(self.village)
-                    for name in (
-                        [""] if everyone else (self.village.households[home] for home in sorted(homes))
-                    ):
-                        yield Happening(tick, kind, name)
+                    names = [""] if homes.all() else compress(self.village.households, homes)
+                    yield from (Happening(tick, kind, name) for name in names)
                 self._collapsed = collapsed
-            if not clipped.issuperset(flows.clipped):
-                clipped.update(flows.clipped)
-                yield Happening(tick, "clipped", "", ", ".join(flows.clipped))
-            tick += count
+        clipped: set[str] = set()
+        for step in steps.feeder["clipped"].nonzero()[0].tolist():
+            if not clipped.issuperset(parts := steps.clipped(step)):
+                clipped.update(parts)
+                yield Happening(first + step, "clipped", "", ", ".join(parts))
 
     def _handovers(self, score: Score) -> Iterator[Happening]:
-        for tick, step in enumerate(score.interval.steps, score.interval.tick):
-            if step.handover_wh is None:
-                continue
-            soc, jump = self.village.soc(step.batteries.stored_wh), self.village.soc(step.handover_wh)
-            for home in (abs(jump) >= _NOTED_SOC).nonzero()[0]:
-                detail = (
-                    f"the kit's own charge of {soc[home]:.2f} replaces the model's {soc[home] - jump[home]:.2f}; "
-                    f"the bill leaves out the {abs(step.handover_wh[home]):.1f} Wh between them"
-                )
-                yield Happening(tick, "charge_handover", self.village.households[home], detail)
+        if not score.means.total["handover_wh"]:
+            return
+        home = score.interval.steps.home
+        soc, jump = self.village.soc(home["stored_wh"]), self.village.soc(home["handover_wh"])
+        for step, index in np.argwhere(abs(jump) >= _NOTED_SOC).tolist():
+            at = (step, index)
+            detail = (
+                f"the kit's own charge of {soc[at]:.2f} replaces the model's {soc[at] - jump[at]:.2f}; "
+                f"the bill leaves out the {abs(home['handover_wh'][at]):.1f} Wh between them"
+            )
+            yield Happening(
+                score.interval.tick + step, "charge_handover", self.village.households[index], detail
+            )
 
     def _control(self, score: Score) -> Iterator[Happening]:
         for step, decision in score.interval.decisions:

@@ -19,10 +19,10 @@ def annuity(years: Floats | float, rate: float) -> Floats | float:
 
 class Ledger:
     def __init__(self, setup: Setup, tariff: Tariff) -> None:
-        self.setup, self.tariff, self.interval_h = setup, tariff, setup.clock.control_s / 3600
+        self.scenario, self.village, self.tariff = setup.scenario, setup.village, tariff
         self._batteries = np.flatnonzero(setup.village.battery_wh)
         chemistry = CHEMISTRIES[setup.scenario.battery.chemistry]
-        self._duty = Duty(chemistry, setup.soc_start[self._batteries], self.interval_h)
+        self._duty = Duty(chemistry, setup.soc_start[self._batteries], setup.clock.control_s / 3600)
         self._terms, self._hours, self._served_wh = np.zeros(len(BILL_TERMS)), 0.0, 0.0
         self._stored_wh = self._start_wh = float(setup.soc_start @ setup.village.battery_wh)
         self.handover_wh = 0.0  # what kits held beyond the model's charge when they took its place
@@ -31,11 +31,9 @@ class Ledger:
         self._terms += score.bill_terms
         self._hours += score.hours
         self._served_wh += (score.means.total["critical_w"] + score.means.total["flexible_w"]) * score.hours
-        self.handover_wh += sum(
-            float(step.handover_wh.sum()) for step in score.interval.steps if step.handover_wh is not None
-        )
+        self.handover_wh += score.means.total["handover_wh"] * len(score.interval.steps)
         self._stored_wh = score.row["stored_wh"]
-        soc = self.setup.village.soc(score.interval.steps[-1].batteries.stored_wh)
+        soc = self.village.soc(score.interval.steps.batteries.stored_wh)
         self._duty.add(soc[self._batteries], score.interval.sky.temp_air_c)
 
     @property
@@ -48,10 +46,10 @@ class Ledger:
         terms["stored_energy"] = self.borrowed_wh / 1000 * float(self.tariff.import_by_minute.mean())
         total = sum(terms.values())
         per_day = total * 24 / self._hours if self._hours else None
-        return {"currency": self.setup.scenario.prices.currency, "total": total, "per_day": per_day, **terms}
+        return {"currency": self.scenario.prices.currency, "total": total, "per_day": per_day, **terms}
 
     def equipment(self) -> dict[str, float | None]:
-        scenario, village = self.setup.scenario, self.setup.village
+        scenario, village = self.scenario, self.village
         prices, capacity_wh = scenario.prices, village.battery_wh[self._batteries]
         per_year = (
             prices.pv_per_w * village.pv_rated_w.sum() * annuity(scenario.pv.life_years, prices.discount_rate)

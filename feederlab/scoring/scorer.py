@@ -15,8 +15,8 @@ from feederlab.scoring.cost import cost_terms
 from feederlab.scoring.families import Violation, violations
 from feederlab.scoring.service import Light, light
 from plant.arrays import Floats
-from plant.means import Means
 from plant.signals import Batteries
+from plant.steps import Means
 from plant.village import Village
 
 INTERVAL_COLUMNS = (
@@ -68,27 +68,21 @@ class Scorer:
         ends = [start for start, _ in interval.decisions[1:]] + [len(steps)]
         for (start, decision), end in zip(interval.decisions, ends, strict=True):
             # After a re-plan, each part of the interval answers to the plan then in force.
-            part = means if len(ends) == 1 else Means(steps[start:end])
-            before = steps[start - 1].batteries if start else self._batteries
+            part = steps if len(ends) == 1 else steps[start:end]
+            before = steps[:start].batteries if start else self._batteries
             hours, weight = (end - start) * self.step_h, (end - start) / len(steps)
             found += violations(village, decision, before, part, hours)
             cost += cost_terms(self.prices, decision.reserve_w, interval.utility, part, hours)
             planned_w += weight * np.array([decision.pv_w, decision.reserve_w, decision.command.battery_w])
-        self._batteries = steps[-1].batteries
+        self._batteries = steps.batteries
 
         total, nominal_v = means.total, village.feeder.voltage_v
-        stale = means.weights @ np.array([flows.stale for flows, _ in means.runs])
         converter_w = total["converter_loss_w"] + total["grid_loss_w"]
         pv_planned_w, reserve_w, _ = np.add.reduce(planned_w, axis=1).tolist()
-        lights, causes, length_h = (
-            light(means),
-            means.not_firm(village),
-            len(steps) * self.step_h,
-        )
+        lights, causes, length_h = light(steps), means.not_firm(village), len(steps) * self.step_h
         row = total | {
             "daylight": interval.sky.daylight,
             "weather_filled": interval.sky.filled,
-            "grid_up": sum(step.faults.grid_up for step in steps) / len(steps),
             "pv_planned_w": pv_planned_w,
             "reserve_w": reserve_w,
             "load_w": total["critical_w"] + total["flexible_w"] + converter_w,
@@ -101,13 +95,13 @@ class Scorer:
             "unscheduled_import_w": total["unscheduled_w"],
             "cost": sum(cost.tolist()),
             "fallback": any(decision.fallback for _, decision in interval.decisions),
-            "clipped": any(flows.clipped for flows, _ in means.runs),
-            "stale": bool(stale.any()),
+            "clipped": total["clipped"] > 0,
+            "stale": total["stale"] > 0,
             "firm": not causes,
             "import_per_kwh": self.tariff.day_from(interval.sky.minute, self._interval_min)[0],
-            "discharge_w": np.add.reduce(means.weights @ np.maximum(means.by_run["battery_w"], 0.0)),
-            "wanting_light": np.add.reduce(means.weights @ lights.wanted),
-            "dark": np.add.reduce(means.weights @ lights.dark),
+            "discharge_w": np.maximum(steps.home["battery_w"], 0.0).sum() / len(steps),
+            "wanting_light": np.count_nonzero(lights.wanted) / len(steps),
+            "dark": np.count_nonzero(lights.dark) / len(steps),
         }
         bill = bill_terms(self.tariff, row, length_h)
         row["bill"] = sum(bill.tolist())
@@ -116,7 +110,7 @@ class Scorer:
             "v_pu": means.home["household_v"] / nominal_v,
             "setpoint_w": planned_w[2],
             "reserve_w": planned_w[1],
-            "stale": stale > 0,
+            "stale": means.home["stale"] > 0,
         }
         households = np.array([home[name] for name in HOUSEHOLD_COLUMNS])
         row = {name: row[name] for name in INTERVAL_COLUMNS}

@@ -3,22 +3,22 @@
 from typing import NamedTuple
 
 from plant.arrays import Flags
-from plant.means import Means
+from plant.steps import Steps
 
 DARK_FRACTION = 0.01  # a household is dark when it loses more than this of its critical load
 NOISE_W = 1e-9
 
 
 class Light(NamedTuple):
-    """Both have a row for each of the plant's solutions, and a column for each household."""
+    """Both have a row for each plant step, and a column for each household."""
 
     wanted: Flags
     dark: Flags
 
 
-def light(means: Means) -> Light:
-    lost_w = means.by_run["critical_unserved_w"]
-    wanted_w = means.by_run["critical_w"] + lost_w
+def light(steps: Steps) -> Light:
+    lost_w = steps.home["critical_unserved_w"]
+    wanted_w = steps.home["critical_w"] + lost_w
     return Light(wanted_w > NOISE_W, lost_w > DARK_FRACTION * wanted_w + NOISE_W)
 
 

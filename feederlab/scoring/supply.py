@@ -14,7 +14,12 @@ from feederlab.setup.prepare import Setup
 
 class SupplyTally:
     def __init__(self, setup: Setup) -> None:
-        self.setup, count = setup, len(setup.village)
+        self.scenario, self.village, self.clock, count = (
+            setup.scenario,
+            setup.village,
+            setup.clock,
+            len(setup.village),
+        )
         self._intervals = 0
         # A pair for each of lit, served, firm and firm in daylight.
         self._by_day = np.zeros((setup.clock.intervals // setup.clock.per_day + 1, 8))
@@ -30,7 +35,7 @@ class SupplyTally:
         # No forecast can be held to weather that was made up for a gap. Light and energy count all the same.
         scored = not row["weather_filled"]
         daylight = scored and row["daylight"]
-        self._by_day[self._intervals // self.setup.clock.per_day] += (
+        self._by_day[self._intervals // self.clock.per_day] += (
             *(row["dark"] * hours, row["wanting_light"] * hours, unserved_wh.sum(), wanted_wh.sum()),
             *(scored and row["firm"], scored, daylight and row["firm"], daylight),
         )
@@ -46,7 +51,7 @@ class SupplyTally:
         self._intervals += 1
 
     def section(self, complete: bool) -> dict[str, Any]:
-        scenario, names = self.setup.scenario, self.setup.village.households
+        scenario, names = self.scenario, self.village.households
         dark, wanting, unserved, demand, firm, scored, firm_by_day, daylight = self._by_day.T
         seed, promise = scenario.seed, scenario.controller.reliability
         figures = {

@@ -14,15 +14,16 @@ from feederlab.scoring.scorer import INTERVAL_COLUMNS, Score
 from feederlab.scoring.supply import SupplyTally
 from feederlab.scoring.verdicts import judge
 from feederlab.setup.prepare import Setup
-from plant.signals import Measurement
+from plant.steps import Steps
 
 AUDITED_STEPS = 8  # spread over the run, and as many again of its islanded steps
 
 
 class Tally:
     def __init__(self, setup: Setup, tariff: Tariff) -> None:
-        self.setup, self._supply, self._ledger = setup, SupplyTally(setup), Ledger(setup, tariff)
-        self.intervals = self.ticks = 0
+        self.scenario, self.clock = setup.scenario, setup.clock
+        self._supply, self._ledger = SupplyTally(setup), Ledger(setup, tariff)
+        self.intervals = self.ticks = self.unsolved = 0
         self._sums = np.zeros(len(INTERVAL_COLUMNS))  # each times its hours
         self._cost = np.zeros(len(TERMS))
         self._by_day = np.zeros((setup.clock.intervals // setup.clock.per_day + 1, 4))
@@ -31,8 +32,8 @@ class Tally:
         self._control: Counter[str] = Counter()
         self._decision_ms = array("d")
         self._imbalance_w = 0.0
-        self._regular: list[Measurement] = []
-        self._islanded: list[Measurement] = []
+        self._regular: list[Steps] = []
+        self._islanded: list[Steps] = []
         self._islanded_intervals = 0
 
     def add(self, score: Score) -> None:
@@ -44,7 +45,7 @@ class Tally:
         self._flagged.update(flag for flag in ("weather_filled", "clipped", "stale") if row[flag])
         if not row["weather_filled"]:
             counts = (1, row["ok"], row["daylight"], row["daylight"] and row["ok"])
-            self._by_day[self.intervals // self.setup.clock.per_day] += counts
+            self._by_day[self.intervals // self.clock.per_day] += counts
             self._violated.update({violation.family for violation in score.violations})
         for _, decision in score.interval.decisions:
             self._control["fallbacks"] += bool(decision.fallback)
@@ -54,31 +55,30 @@ class Tally:
                 self._decision_ms.append(decision.took_ms)
         supplied_w = row["pv_w"] + row["battery_w"] + row["grid_w"] + row["interface_error_w"]
         self._imbalance_w = max(self._imbalance_w, abs(supplied_w - row["load_w"] - row["loss_w"]))
-        self._sample(score.interval.steps[-1])
+        self.unsolved += round(score.means.total["unsolved"] * len(score.interval.steps))
+        self._sample(score.interval.steps)
         self.intervals += 1
         self.ticks += len(score.interval.steps)
 
-    def _sample(self, step: Measurement) -> None:
+    def _sample(self, steps: Steps) -> None:
         # An odd stride keeps the sample from landing on the same time of day.
-        if self.intervals % (self.setup.clock.intervals // AUDITED_STEPS | 1) == 0:
-            self._regular.append(step)
-        elif not step.faults.grid_up or step.faults.lines:
+        if self.intervals % (self.clock.intervals // AUDITED_STEPS | 1) == 0:
+            self._regular.append(steps[[-1]])
+        elif not steps.faults[-1].grid_up or steps.faults[-1].lines:
             self._islanded_intervals += 1
             if self._islanded_intervals.bit_count() == 1:
-                self._islanded = [*self._islanded[1 - AUDITED_STEPS :], step]
+                self._islanded = [*self._islanded[1 - AUDITED_STEPS :], steps[[-1]]]
 
     @property
-    def sample(self) -> list[Measurement]:
+    def sample(self) -> list[Steps]:
         """The steps for pandapower to solve again."""
         return self._regular + self._islanded
 
     def sections(self, complete: bool) -> dict[str, Any]:
         """The measured parts of summary.json."""
-        setup, hours = self.setup, self.ticks * self.setup.clock.plant_s / 3600
+        hours = self.ticks * self.clock.plant_s / 3600
         sums = dict(zip(INTERVAL_COLUMNS, self._sums.tolist(), strict=True))
-        reliability = judge(
-            setup.scenario.controller.reliability, self._by_day, setup.scenario.seed, complete
-        )
+        reliability = judge(self.scenario.controller.reliability, self._by_day, self.scenario.seed, complete)
         worst = max(FAMILIES, key=self._violated.__getitem__)
         powers = (
             "pv_available_w",

@@ -21,7 +21,7 @@ from feederlab.setup.seeds import stream
 from feederlab.setup.spans import Timeline
 from feederlab.setup.sunshine import Roofs, Sunshine
 from feederlab.units import DAY_MIN, DAY_S
-from plant.arrays import Floats, Shared
+from plant.arrays import Floats, Ints
 from plant.pv import spread_over_households
 from plant.signals import Conditions
 
@@ -37,11 +37,15 @@ class Surroundings:
     """One control interval."""
 
     sky: Sky
-    conditions: list[Conditions]  # by tick; the same object for as long as nothing changes
     utility: Floats  # [critical or flexible, household]
+    distinct_w: Floats  # the day's PV, critical and flexible power: [kind, row, household]
+    rows: Ints  # by tick, since with short steps most ticks repeat the one before
+
+    def conditions(self, ticks: slice = slice(None)) -> Conditions:
+        return Conditions(*self.distinct_w.take(self.rows[ticks], axis=1))
 
 
-class Environment(Shared):
+class Environment:
     """Made a day at a time, so that memory does not grow with the run."""
 
     def __init__(
@@ -185,15 +189,10 @@ class Environment(Shared):
         pv_w = (
             yields.T[ticks][:, self.roofs.of_household] * self._roofs_w(day, means[0])[ticks // per_interval]
         )
-        distinct = [Conditions(*row) for row in zip(pv_w, load_w[0], load_w[1], strict=True)]
-        rows = (np.cumsum(changed) - 1).reshape(-1, per_interval).tolist()
+        distinct_w, rows = np.array([pv_w, *load_w]), (np.cumsum(changed) - 1).reshape(-1, per_interval)
         daylight = self.daylight[self.past + day * clock.per_day :].tolist()
         return [
-            Surroundings(
-                Sky(minute, sun, temp, lit, gap > 0),
-                [distinct[row] for row in own],
-                demand.utility[:, own[0]],
-            )
+            Surroundings(Sky(minute, sun, temp, lit, gap > 0), demand.utility[:, own[0]], distinct_w, own)
             for minute, sun, temp, gap, lit, own in zip(
                 minutes[::per_interval].tolist(),
                 *(mean.tolist() for mean in means),

@@ -14,7 +14,7 @@ from feederlab.scenario.load import Scenario
 from feederlab.scenario.values import clock_minutes
 from feederlab.setup.clock import Clock
 from feederlab.setup.seeds import stream
-from plant.arrays import Floats, Shared
+from plant.arrays import Floats
 from plant.signals import Faults
 from plant.village import Village
 
@@ -29,7 +29,7 @@ class Span:
     start: int
     end: int
     announced: bool = False
-    targets: tuple[int, ...] = ()  # households, or for a cut line the buses beyond it
+    targets: tuple[int, ...] = ()  # households, or the numbers of the lines that are cut
     names: tuple[str, ...] = ()  # as the scenario gave them; none means everyone
     factor: float = 1.0  # on the sun in a storm, and on loads in a surge
 
@@ -43,7 +43,7 @@ class Status:
     controller_silent: bool
 
 
-class Timeline(Shared):
+class Timeline:
     def __init__(self, spans: Iterable[Span]) -> None:
         self._hold(spans)
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from feederlab.cosim.interval import Interval
 from feederlab.cosim.simulators import Context
-from feederlab.cosim.state import RunState
 from feederlab.cosim.world import advance
 from feederlab.errors import bad_input
 from feederlab.keys import Summary
@@ -19,12 +18,12 @@ from feederlab.results.cells import line
 from feederlab.runs import Progress
 from feederlab.runs.interrupts import Interrupted, run_stoppable
 from feederlab.runs.simulate import Recorder
+from feederlab.runs.state import RunState
 from feederlab.scenario.load import Scenario
 from feederlab.scoring.service import light, share
 from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.setup.spans import OUTAGE, Span, Timeline
-from plant.means import Means
 
 T = TypeVar("T")
 
@@ -71,14 +70,14 @@ def run_drill(drill: Drill, folder: Path, progress: Progress) -> None:
     starts = range(0, clock.ticks, clock.ticks_in(drill.every_h))
     book = _Book(drill, folder)
     with Recorder(setup, state, folder, amend=book.amend) as recorder:
-        trunk = Context(setup, state, setup.timeline, recorder.add, stop)
+        trunk = Context(setup, state.world, setup.timeline, recorder.add, stop)
 
         def work() -> None:
             for number, start in enumerate(starts):
                 blackout = _Blackout(len(setup.village), start, clock.ticks_in(drill.hours))
                 timeline = Timeline([*setup.timeline.spans, Span(OUTAGE, start, blackout.end)])
                 branch = Context(
-                    setup, _copy(state, setup), timeline, blackout.add, stop, last_tick=blackout.end
+                    setup, _copy(state.world, setup), timeline, blackout.add, stop, last_tick=blackout.end
                 )
                 advance(branch, -(-blackout.end // clock.per_interval) * clock.per_interval)
                 book.add(blackout)
@@ -114,16 +113,14 @@ class _Blackout:
         self.fallbacks += sum(
             bool(plan.fallback) for step, plan in interval.decisions if tick + step < self.end
         )
-        means = Means(interval.steps[: self.end - tick])
-        lights, steps = light(means), len(means.steps)
-        self.unserved_w += steps * np.array(
-            [means.home["critical_unserved_w"], means.home["flexible_unserved_w"]]
+        steps = interval.steps[: self.end - tick]
+        lights, home = light(steps), steps.home
+        self.unserved_w += [home["critical_unserved_w"].sum(axis=0), home["flexible_unserved_w"].sum(axis=0)]
+        self.totals += [lights.dark.sum(), lights.wanted.sum(), home["demand_w"].sum()]
+        dark_from = np.where(
+            lights.dark.any(axis=0), tick - self.start + lights.dark.argmax(axis=0), self.lit_steps
         )
-        counts = (means.weights @ lights.dark, means.weights @ lights.wanted, means.home["demand_w"])
-        self.totals += steps * np.sum(counts, axis=1)
-        for (_, count), dark in zip(means.runs, lights.dark, strict=True):
-            self.lit_steps = np.where(dark, np.minimum(self.lit_steps, tick - self.start), self.lit_steps)
-            tick += count
+        self.lit_steps = np.minimum(self.lit_steps, dark_from)
 
 
 class _Book:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from villages import chain, command, conditions, star
+from villages import chain, command, conditions, flows_of, star, step
 
 from plant.feeder import Feeder, TopologyError
 from plant.loads import Appliance, Timetable
@@ -21,7 +21,7 @@ def plant_at(village, soc):
 
 def test_one_line_matches_the_quadratic_formula():
     village = star(1, ohm=1.0)
-    flows = plant_at(village, 0.2).step(command(village), conditions(village, critical_w=20), Faults()).flows
+    flows = step(plant_at(village, 0.2), command(village), conditions(village, critical_w=20), Faults())
     busbar_v, house_v = flows.bus_v
     assert house_v == pytest.approx((busbar_v + np.sqrt(busbar_v**2 - 4 * 20)) / 2, abs=1e-9)
     assert flows.grid_w == pytest.approx(40 * (0.98 * 48 - busbar_v), abs=1e-6)
@@ -29,14 +29,25 @@ def test_one_line_matches_the_quadratic_formula():
 
 def test_an_island_rests_on_droop_at_30_watts_per_volt():
     village = star(3)
-    flows = plant_at(village, 0.6).step(command(village), conditions(village, critical_w=6), ISLAND).flows
+    flows = step(plant_at(village, 0.6), command(village), conditions(village, critical_w=6), ISLAND)
     assert flows.household_v == pytest.approx(48 - 6 / 30)
+
+
+def test_each_converter_loses_its_own_share_once():
+    village = star(
+        2, ohm=1e-4, port_efficiency=0.9, port_standby_w=0.5, grid_efficiency=0.8, grid_standby_w=2.0
+    )
+    wanted = conditions(village, pv_w=np.array([10.5, 0]), critical_w=np.array([0, 26.5]))
+    flows = step(plant_at(village, 0.2), command(village), wanted, Faults(batteries=frozenset({0, 1})))
+    assert flows.injection_w == pytest.approx([10 * 0.9, -27 / 0.9])
+    assert flows.converter_loss_w == pytest.approx([0.5 + 1, 0.5 + 3])
+    assert flows.grid_w == pytest.approx((30 - 9) / 0.8 + 2, abs=1e-3)
 
 
 def test_fans_go_before_lights():
     village = star(3)
     wanted = conditions(village, critical_w=15, flexible_w=18)
-    flows = plant_at(village, 0.6).step(command(village), wanted, ISLAND).flows
+    flows = step(plant_at(village, 0.6), command(village), wanted, ISLAND)
     assert flows.critical_unserved_w == pytest.approx(0)
     assert flows.flexible_tripped_w == pytest.approx(13)
 
@@ -45,24 +56,22 @@ def test_a_battery_told_to_charge_still_keeps_the_lights_on():
     village = star(2)
     greedy = replace(command(village, battery_w=-20), droop_share=np.array([1.0, 0.0]))
     plant = Plant(village, np.array([0.2, 0.9]), 60)
-    assert (
-        plant.step(greedy, conditions(village, critical_w=8), ISLAND).flows.critical_unserved_w.max() < 1e-9
-    )
+    assert step(plant, greedy, conditions(village, critical_w=8), ISLAND).critical_unserved_w.max() < 1e-9
 
 
 def test_a_collapsed_island_restarts_with_the_sun():
     village = star(2)
     plant = plant_at(village, 0.2)
-    dark = plant.step(command(village), conditions(village, critical_w=4), ISLAND).flows
+    dark = step(plant, command(village), conditions(village, critical_w=4), ISLAND)
     assert not dark.bus_v.any()
     assert dark.critical_unserved_w == pytest.approx(4)
-    sunny = plant.step(command(village), conditions(village, pv_w=10, critical_w=4), ISLAND).flows
+    sunny = step(plant, command(village), conditions(village, pv_w=10, critical_w=4), ISLAND)
     assert sunny.battery_w == pytest.approx(-6)
 
 
 def test_surplus_with_full_batteries_is_shed_inside_the_band():
     village = star(2)
-    flows = plant_at(village, 1.0).step(command(village), conditions(village, 30, 5), Faults()).flows
+    flows = step(plant_at(village, 1.0), command(village), conditions(village, 30, 5), Faults())
     assert flows.pv_w == pytest.approx(5)
     assert np.all((flows.household_v > 1.038 * 48) & (flows.household_v < 1.048 * 48))
 
@@ -70,9 +79,7 @@ def test_surplus_with_full_batteries_is_shed_inside_the_band():
 def test_a_cut_line_leaves_those_behind_it_to_themselves():
     village = chain(3)
     plant = plant_at(village, 0.2)
-    flows = plant.step(
-        command(village), conditions(village, critical_w=4), Faults(lines=frozenset({2}))
-    ).flows
+    flows = step(plant, command(village), conditions(village, critical_w=4), Faults(lines=frozenset({2})))
     assert flows.section.tolist() == [0, 1, 1]
     assert flows.critical_unserved_w == pytest.approx([0, 4, 4])
 
@@ -80,19 +87,19 @@ def test_a_cut_line_leaves_those_behind_it_to_themselves():
 def test_impossible_commands_are_clipped_and_recorded():
     village = star(2)
     wild = replace(command(village, grid_w=float("nan")), battery_w=np.array([1e9, np.nan]))
-    flows = plant_at(village, 0.6).step(wild, conditions(village, critical_w=10), Faults()).flows
-    assert flows.clipped == ("battery_w", "grid_w")
-    assert np.isfinite(flows.bus_v).all()
+    steps = plant_at(village, 0.6).advance(wild, conditions(village, critical_w=10), Faults())
+    assert steps.clipped(0) == ("battery_w", "grid_w")
+    assert np.isfinite(steps.bus_v).all()
 
 
 def test_a_stale_kit_is_idle_and_then_out_of_the_plan():
     village = star(2)
     plant, nothing = plant_at(village, 0.6), np.full(2, np.nan)
     reports = KitReports(*[nothing] * 6, stale=np.array([True, False]))
-    step = plant.step(command(village, battery_w=5), conditions(village, critical_w=5), ISLAND, reports)
-    assert step.flows.battery_w[0] == 0
-    assert step.flows.battery_w[1] > 9
-    assert step.batteries.max_discharge_w.tolist() == [0, 20]
+    flows = flows_of(plant.follow(command(village, 5), conditions(village, critical_w=5), ISLAND, reports))
+    assert flows.battery_w[0] == 0
+    assert flows.battery_w[1] > 9
+    assert plant.batteries.max_discharge_w.tolist() == [0, 20]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from villages import village_on
+from villages import conditions as wanted
+from villages import flows_of, step, village_on
 
 from plant.audit import audit
 from plant.feeder import Feeder
@@ -26,7 +27,7 @@ def random_village(rng, count):
     )
 
 
-def random_inputs(rng, village):
+def random_inputs(rng, village, steps=1):
     count = len(village)
     command = Command(
         rng.uniform(-40, 40, count),
@@ -35,16 +36,12 @@ def random_inputs(rng, village):
         rng.choice([0.0, 0.5, 1.0], count),
         rng.uniform(-10, 80) * count,
     )
-    pv_w, critical_w, flexible_w = rng.uniform(0, 1, (3, count)) * rng.choice([0, 5, 40], (3, 1))
+    pv_w, critical_w, flexible_w = rng.uniform(0, 1, (3, steps, count)) * rng.choice(
+        [0, 5, 40], (3, steps, 1)
+    )
     cut = frozenset(rng.integers(1, len(village.feeder.buses), rng.integers(0, 3)).tolist())
     faults = Faults(rng.random() < 0.5, lines=cut if rng.random() < 0.3 else frozenset())
     return command, Conditions(pv_w, critical_w, flexible_w), faults
-
-
-def twin_plants(rng):
-    """A village, its plant with the shortcuts, and its plant without."""
-    village, soc = random_village(rng, 6), rng.uniform(0.2, 1, 6)
-    return village, Plant(village, soc, 300), Plant(village, soc, 300, reuse=False)
 
 
 def imbalance_w(flows):
@@ -61,8 +58,8 @@ def test_power_and_energy_are_conserved_within_every_limit(seed):
     for _ in range(40):
         before_wh = plant.batteries.stored_wh
         command, conditions, faults = random_inputs(rng, village)
-        step = plant.step(command, conditions, faults)
-        flows, after_wh = step.flows, step.batteries.stored_wh
+        flows, after_wh = step(plant, command, conditions, faults), plant.batteries.stored_wh
+        assert not flows.unsolved
         assert abs(imbalance_w(flows)) < 1e-6
         efficiency = np.where(flows.battery_w > 0, 1 / 0.95, 0.95)
         assert before_wh - after_wh == pytest.approx(flows.battery_w * efficiency / 12, abs=1e-9)
@@ -75,7 +72,7 @@ def test_power_and_energy_are_conserved_within_every_limit(seed):
         if village.port_efficiency == 1:
             assert np.abs(flows.converter_loss_w).max() < 1e-9
         # Nothing with a source may be called collapsed: that would hide a solver failure.
-        has_source = (conditions.pv_w > 1e-3) | (faults.grid_up & (flows.section == 0))
+        has_source = (conditions.pv_w[0] > 1e-3) | (faults.grid_up & (flows.section == 0))
         assert np.all(flows.household_v[has_source] > 0)
 
 
@@ -87,7 +84,7 @@ def test_voltages_agree_with_pandapower_connected_and_islanded(seed, count):
     steps = []
     for grid_up in (True, False) * 3:
         command, conditions, faults = random_inputs(rng, village)
-        steps.append(plant.step(command, conditions, Faults(grid_up, lines=faults.lines)))
+        steps.append(plant.advance(command, conditions, Faults(grid_up, lines=faults.lines)))
     result = audit(village, steps)
     assert result.unsolved_steps == 0
     assert 0 < result.islanded_steps < result.steps
@@ -99,34 +96,34 @@ def test_the_audit_notices_a_wrong_voltage():
     rng = np.random.default_rng(5)
     village = random_village(rng, 5)
     command, conditions, _ = random_inputs(rng, village)
-    step = Plant(village, np.full(5, 0.6), 60).step(command, conditions, Faults())
-    step.flows.bus_v[-1] += 0.01
-    assert audit(village, [step]).max_voltage_error_v == pytest.approx(0.01, rel=1e-3)
+    steps = Plant(village, np.full(5, 0.6), 60).advance(command, conditions, Faults())
+    steps.bus_v[0, -1] += 0.01
+    assert audit(village, [steps]).max_voltage_error_v == pytest.approx(0.01, rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_reusing_a_solution_changes_nothing(seed):
+def test_an_interval_at_once_equals_its_steps_one_by_one_and_each_solved_afresh(seed):
     rng = np.random.default_rng(seed)
-    village, quick, plain = twin_plants(rng)
-    for _ in range(6):
-        inputs = random_inputs(rng, village)
-        for _ in range(20):
-            one, other = quick.step(*inputs), plain.step(*inputs)
-            assert one.flows.battery_w == pytest.approx(other.flows.battery_w, abs=1e-6)
-            assert one.batteries.stored_wh == pytest.approx(other.batteries.stored_wh, abs=1e-6)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_starting_from_the_last_solution_changes_nothing(seed):
-    rng = np.random.default_rng(seed)
-    village, quick, plain = twin_plants(rng)
+    village, soc = random_village(rng, 6), rng.uniform(0.2, 1, 6)
+    whole, stepwise = Plant(village, soc, 300), Plant(village, soc, 300)
     for _ in range(4):
-        command, _, faults = random_inputs(rng, village)
-        for _ in range(15):
-            _, conditions, _ = random_inputs(rng, village)
-            one, other = (plant.step(command, conditions, faults).flows for plant in (quick, plain))
-            for name in ("battery_w", "critical_w", "flexible_w", "grid_w", "bus_v"):
-                assert getattr(one, name) == pytest.approx(getattr(other, name), abs=1e-4), name
+        command, conditions, faults = random_inputs(rng, village, steps=15)
+        steps = whole.advance(command, conditions, faults)
+        for number in range(15):
+            now = slice(number, number + 1)
+            afresh = step(
+                Plant(village, village.soc(stepwise.batteries.stored_wh), 300),
+                command,
+                conditions[now],
+                faults,
+            )
+            assert (
+                stepwise.advance(command, conditions[now], faults).home.tobytes() == steps.home[now].tobytes()
+            )
+            for name in ("battery_w", "critical_w", "flexible_w", "grid_w", "bus_v", "stored_wh"):
+                assert getattr(afresh, name) == pytest.approx(
+                    getattr(flows_of(steps[now]), name), abs=1e-4
+                ), name
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -138,7 +135,7 @@ def test_any_kit_report_balances(seed):
     for _ in range(20):
         battery_w = np.where(rng.random(4) < 0.8, rng.uniform(-30, 30, 4), np.nan)
         reports = KitReports(battery_w, *[unreported] * 5, stale=np.zeros(4, dtype=bool))
-        flows = plant.step(*random_inputs(rng, village), reports).flows
+        flows = flows_of(plant.follow(*random_inputs(rng, village), reports))
         assert abs(imbalance_w(flows)) < 1e-6
         assert flows.battery_w[~np.isnan(battery_w)] == pytest.approx(battery_w[~np.isnan(battery_w)])
 
@@ -167,13 +164,11 @@ def test_idle_full_empty_and_very_unequal_villages_settle_where_a_trace_of_load_
         )
         pv_w, load_w = size * rng.choice([0, 30]), size * rng.choice([0, 0, 5])
         faults = Faults(rng.random() < 0.5)
-        flows = Plant(village, soc, 60).step(order, Conditions(pv_w, load_w, 0 * size), faults).flows
+        flows = step(Plant(village, soc, 60), order, wanted(village, pv_w, load_w), faults)
         assert abs(imbalance_w(flows)) < 1e-6 * max(size.sum(), 1)
         assert flows.bus_v.max() < 1.06 * voltage_v
         if pv_w.any() or faults.grid_up:
             assert flows.bus_v.min() > 0.89 * voltage_v
         if not load_w.any() and flows.bus_v.max() > 1.021 * voltage_v:
-            traced = (
-                Plant(village, soc, 60).step(order, Conditions(pv_w, 1e-4 * size, 0 * size), faults).flows
-            )
+            traced = step(Plant(village, soc, 60), order, wanted(village, pv_w, 1e-4 * size), faults)
             assert flows.bus_v / voltage_v == pytest.approx(traced.bus_v / voltage_v, abs=1e-3)

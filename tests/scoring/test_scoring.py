@@ -12,9 +12,9 @@ from controllers.supervisor import Decision
 from feederlab.cosim.interval import Interval
 from feederlab.scoring.scorer import Scorer
 from feederlab.scoring.verdicts import confidence_interval, judge
-from plant.means import Steps
 from plant.model import Plant
 from plant.signals import Faults
+from plant.steps import Steps
 
 VILLAGE = star(2, ohm=0.01)
 PRICES = Prices(0.023, 0.23, 1.0, 0.27, 1.0, 20.0, 1000.0)
@@ -30,10 +30,10 @@ def score(decisions, actual, soc=0.6, village=VILLAGE, faults=Faults()):  # noqa
     scorer = Scorer(village, PRICES, TARIFF, 60, 900, plant.batteries)
     in_force = [[plan for start, plan in decisions if start <= step][-1] for step in range(15)]
     by_step = actual if isinstance(actual, list) else [actual] * 15
-    steps = [plant.step(plan.command, now, faults) for plan, now in zip(in_force, by_step, strict=True)]
-    return scorer.score(
-        Interval(0, Sky(0, 0.5, 25, True, False), np.ones((2, 2)), decisions, Steps(steps), ())
-    )
+    steps = Steps.blank(village, 15)
+    for number, (plan, now) in enumerate(zip(in_force, by_step, strict=True)):
+        plant.advance(plan.command, now, faults, steps[number : number + 1])
+    return scorer.score(Interval(0, Sky(0, 0.5, 25, True, False), np.ones((2, 2)), decisions, steps, ()))
 
 
 @pytest.mark.parametrize(

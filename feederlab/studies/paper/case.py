@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feederlab.cosim.state import RunState
+from feederlab.cosim.state import WorldState
 from feederlab.errors import bad_input
 from feederlab.scenario.load import Scenario
 from feederlab.setup.prepare import YEAR_DAYS, Setup, prepare
@@ -40,7 +40,7 @@ def prepare_case(scenario: Scenario, design: Design) -> tuple[Setup, Case]:
     setup = prepare(scenario.changed(changes | {"days": LEAST_DAYS}))
     setup = prepare(setup.scenario.changed({"days": _days_ahead(setup)}))
 
-    state, clock, environment = RunState.at_start(setup), setup.clock, setup.environment
+    state, clock, environment = WorldState.at_start(setup), setup.clock, setup.environment
     batteries, no_notice = state.plant.batteries, np.zeros(clock.per_day)
     seen = state.observer.observe(clock.time(0), 0.0, batteries, Faults(), no_notice, False)
     today = slice(environment.past, environment.past + clock.per_day)
@@ -76,7 +76,7 @@ def _days_ahead(setup: Setup) -> int:
     return min(max((end - setup.clock.start - dt.timedelta(hours=1)).days, LEAST_DAYS), YEAR_DAYS)
 
 
-def _held_out(setup: Setup, state: RunState) -> tuple[Floats, Floats]:
+def _held_out(setup: Setup, state: WorldState) -> tuple[Floats, Floats]:
     """The errors, and the clear-sky index of the days with the fewest gaps. Nothing is trained again."""
     environment, solar, per_day = setup.environment, state.observer.solar, setup.clock.per_day
     history, end = solar.history, environment.past + setup.clock.days * per_day

@@ -12,7 +12,6 @@ from controllers.supervisor import Supervisor
 from feederlab.scoring.families import violations
 from feederlab.studies.paper.design import Tested
 from plant.arrays import Floats
-from plant.means import Means
 from plant.model import Plant
 from plant.signals import Batteries, Conditions, Faults
 
@@ -53,7 +52,7 @@ def replay(schedule: Schedule, shortfall_w: Floats) -> Tested:
     """
     seen = schedule.outlook.observation
     village, hours = seen.village, seen.interval_h
-    plant = Plant(village, seen.soc, hours * 3600, reuse=False)
+    plant = Plant(village, seen.soc, hours * 3600)
     ok, families, stored_wh = np.ones(shortfall_w.shape[:2], dtype=bool), Counter[str](), seen.stored_wh
     for step in range(shortfall_w.shape[1]):
         forecasts = {name: getattr(seen, name)[step:] for name in ("pv_w", "critical_w", "flexible_w")}
@@ -62,14 +61,11 @@ def replay(schedule: Schedule, shortfall_w: Floats) -> Tested:
         before = Batteries(stored_wh, seen.max_discharge_w, seen.max_charge_w)
         available_w = np.maximum(now.pv_w[0] - shortfall_w[:, step], 0.0)
         distinct_w, which = np.unique(available_w, axis=0, return_inverse=True)  # at night there is just one
+        plant.batteries = before
         for number, pv_w in enumerate(distinct_w):
-            plant.batteries = before
-            measured = plant.step(
-                decision.command, Conditions(pv_w, now.critical_w[0], now.flexible_w[0]), Faults()
-            )
-            broken = {
-                found.family for found in violations(village, decision, before, Means([measured]), hours)
-            }
+            conditions = Conditions(pv_w[None], now.critical_w[:1], now.flexible_w[:1])
+            measured = plant.propose(decision.command, conditions, Faults())
+            broken = {found.family for found in violations(village, decision, before, measured, hours)}
             ok[which == number, step] = not broken
             families.update(dict.fromkeys(broken, int(np.sum(which == number))))
         stored_wh = stored_wh - village.drain_w(decision.command.battery_w) * hours

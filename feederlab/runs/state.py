@@ -1,0 +1,33 @@
+"""All that changes during a run, as plain data. A pickled copy continues in any process with the same setup."""
+
+from dataclasses import dataclass, field
+
+from feederlab.cosim.state import WorldState
+from feederlab.scoring.journal import Journal
+from feederlab.scoring.scorer import Scorer
+from feederlab.scoring.tally import Tally
+from feederlab.setup.control import prices_of, tariff_of
+from feederlab.setup.prepare import Setup
+
+
+@dataclass
+class RunState:
+    world: WorldState
+    scorer: Scorer
+    journal: Journal
+    tally: Tally
+    forecasters: list[str] = field(default_factory=list)  # the solar forecaster's methods so far
+
+    @classmethod
+    def at_start(cls, setup: Setup, trained: bool = True) -> "RunState":
+        """Without `trained` it starts far sooner, for a controller that reads no solar forecast."""
+        world, tariff, clock = WorldState.at_start(setup, trained), tariff_of(setup.scenario), setup.clock
+        scorer = Scorer(
+            setup.village,
+            prices_of(setup.scenario),
+            tariff,
+            clock.plant_s,
+            clock.control_s,
+            world.plant.batteries,
+        )
+        return cls(world, scorer, Journal(setup.village), Tally(setup, tariff))

@@ -1,0 +1,79 @@
+"""The tables that the kernel works on, as numpy record types. Battery power is positive when discharging."""
+
+from typing import Any
+
+import numpy as np
+
+from plant.curves import Curve
+
+Row = Any  # one record, whose fields are attributes
+Table = Any  # an array of them
+
+MAX_CORNERS = 16
+PV, FLEXIBLE, CRITICAL, BATTERY, WRITE_OFF = range(5)  # the devices of a household
+COMMAND_PARTS = ("battery_w", "droop_share", "planned_v", "flexible_allowed", "grid_w")
+
+
+def _record(floats: str, **others: Any) -> np.dtype:
+    fields = [*((name, np.float64) for name in floats.split()), *others.items()]
+    return np.dtype((np.record, fields))
+
+
+CURVE = _record("", length=np.int64, corners=(np.float64, (MAX_CORNERS, 2)))
+
+HOUSEHOLD = _record(
+    # Its equipment.
+    "rating_w efficiency empty_wh full_wh converter_w port_efficiency port_standby_w "
+    # What the plant sets before a call. `reported_w` is a kit's battery power, or NaN.
+    "setpoint_w droop_share planned_v flexible_allowed stored_wh max_discharge_w max_charge_w panels reported_w "
+    # What the kernel works out. The battery's droop is power = offset + gain × voltage.
+    "droop_offset_w droop_w_per_v injection_w",
+    column=np.int64,  # its index in the village
+    node=np.int64,
+    **dict.fromkeys(("device_w", "low_w", "high_w"), (np.float64, 5)),  # into its own bus, by device
+    **dict.fromkeys(("pv", "flexible", "critical", "battery"), CURVE),
+)
+# The buses of an island, in the order in which they are eliminated. Each owns a range of the links.
+NODE = _record(
+    "lines_siemens v base_v step_v power_w slope_w_per_v mismatch_a pivot_siemens",
+    bus=np.int64,
+    first_link=np.int64,
+    end_link=np.int64,
+)
+# The Jacobian below its diagonal: the lines from a node to later ones, and what elimination fills in.
+LINK = _record("siemens factor_siemens", node=np.int64, later=np.int64)
+# One row: the island as a whole, with the grid converter at its root. The rating is zero with no grid.
+ISLAND = _record(
+    "nominal_v step_h tolerance_a grid_rating_w grid_efficiency grid_standby_w grid_up setpoint_w grid_w",
+    number=np.int64,
+    root=np.int64,
+    warm=np.int64,  # the nodes hold a solution for this command, from which the next one is sought
+    no_battery=np.int64,
+    grid=CURVE,
+    grid_alone=CURVE,
+)
+
+# What comes out, for each step. Powers are its means, and the batteries' state is that at its end.
+HOUSEHOLD_STEP = _record(
+    "household_v pv_available_w pv_w battery_w critical_w flexible_w demand_w critical_unserved_w "
+    "flexible_unserved_w converter_loss_w stored_wh max_discharge_w max_charge_w "
+    "flexible_tripped_w "  # the part of the unserved load that the command had allowed
+    "injection_w "  # from the household into its bus
+    "section "  # households with the same number are connected; 0 holds the busbar
+    # These tell of a kit on a bench. Without one, the battery does as it is asked and the others are zero.
+    "asked_w interface_error_w stale "
+    "handover_wh"  # the jump in stored energy at the kit's first report of its charge
+)
+FEEDER_STEP = _record(
+    "grid_up grid_loss_w line_loss_w "
+    "grid_w "  # drawn from the utility
+    "unscheduled_w "  # fed into the busbar above the grid converter's setpoint
+    "unsolved "  # islands for which Newton's method found no solution, and which count as collapsed
+    "clipped"  # a bit for each of COMMAND_PARTS that was beyond its physical limits
+)
+
+
+def as_record(curve: Curve) -> Table:
+    record = np.zeros((), CURVE)
+    record["length"], record["corners"][: len(curve)] = len(curve), curve
+    return record
