@@ -10,7 +10,7 @@ from pathlib import Path
 
 TIMEOUT_S = 300
 # Loading and unloading these is more than half of a short run. None of our own modules is among them.
-LIBRARIES = ["cvxpy", "lightgbm", "mosaik", "pandapower", "pvlib", "scipy.signal"]
+LIBRARIES = ["cvxpy", "lightgbm", "mosaik", "numba", "pandapower", "pvlib", "scipy.signal"]
 
 
 def fresh_cli(*arguments, cwd=None):

@@ -19,6 +19,14 @@ def pytest_xdist_auto_num_workers():
     return cores + 1
 
 
+def pytest_sessionstart():
+    """Compile the plant first, or whichever command came first would say so in the output that its test reads."""
+    from plant.kernel.compiler import compiled
+    from plant.kernel.stepping import make_entry
+
+    compiled(make_entry)
+
+
 def pytest_collection_modifyitems(items):
     """The folders of long files go first, or one worker would be left with such a file at the end."""
     items.sort(key=lambda item: item.path.parent.name not in ("bench", "cli", "report", "studies", "tests"))

@@ -59,7 +59,7 @@ def test_help_and_check_load_nothing_heavy():
     script = (
         "import sys; from feederlab.cli import app\n"
         "for words in (['--help'], ['check', 'village']): app(words, standalone_mode=False)\n"
-        "print([name for name in ('pandas', 'scipy', 'cvxpy', 'mosaik', 'pvlib') if name in sys.modules])"
+        "print([name for name in ('pandas', 'scipy', 'cvxpy', 'mosaik', 'pvlib', 'numba') if name in sys.modules])"
     )
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
