@@ -28,7 +28,7 @@ class Recording:
 
 def measure(assignments: Sequence[str]) -> Figures:
     village = scenario(assignments, {"days": DAYS})
-    recording = Recording(prepare(village).controller.build())
+    recording = Recording(prepare(village).build_controller())
     growing = feederlab.run(village, controller=recording)
     decision_ms = growing["controller.decision_ms_median"]
     yield "Default decision, median", f"{decision_ms:.1f} ms"
@@ -37,7 +37,7 @@ def measure(assignments: Sequence[str]) -> Figures:
     yield "Decision with 96 equal steps", f"{uniform_ms:.1f} ms"
     if find_spec("ecos"):
         settings = {"allocation": "evolutionary", "solver": "ecos", "horizon": "uniform"}
-        paper = prepare(village.changed({"controller": settings})).controller.build()
+        paper = prepare(village.changed({"controller": settings})).build_controller()
         # Each new day starts a search. The first also compiles the problem, so it is not counted.
         search_s = median(
             [seconds(partial(paper.plan, seen)) for seen in recording.midnights[: SEARCHES + 1]][1:]

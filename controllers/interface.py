@@ -22,45 +22,58 @@ def _nothing() -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The present as measured and the next 24 hours as forecast. The arrays are read-only.
+    """The present as measured, and the next 24 hours as forecast. The arrays are read-only.
 
-    Forecasts have a row per control interval, the current one first, and a column per household.
+    "By interval" means an element for each control interval of those 24 hours, the current one first.
+
+    Attributes:
+        time, interval_h: The local time, and the length of a control interval in hours.
+        village: The equipment and its ratings.
+        grid_up, cut_lines: The grid's state, and the open lines by the index of the bus at their far end.
+        stored_wh: The measured energy in each battery, Wh.
+        max_discharge_w, max_charge_w: Each battery's ratings, W. Zero if it has failed or its kit is silent.
+        last_pv_w: The feeder's available PV in the last interval, W. None at night or after a gap.
+        pv_w, critical_w, flexible_w: Forecasts by interval and household, W.
+        flexible_utility: By interval and household. In the paper's cost, shedding s watts costs utility × s².
+        clear_sky_pu: PV per rated watt under a clear sky, by interval.
+        announced_outage: The fraction of the time that is announced to be without the grid, by interval.
+        outage_end_known: Whether the grid is down as announced.
+        error_mean_w, error_std_w: Of the feeder's forecast less available PV, one interval ahead; by interval, W.
+        error_scale_w, error_scores: The error that the recent sky suggests, W, and past errors over theirs, sorted.
+        load_error_mean_w, load_error_std_w: Of the feeder's demand less its forecast, in the worst plant step, W.
+        net_error_mean_w, net_error_std_w: The same for demand less PV. All four are by interval.
+        last_firm: Whether the last interval was firm. None in the first.
+        import_per_kwh: The tariff by interval, in the scenario's currency.
+        past_sun_pu, past_clear_sky_pu: PV per rated watt in each past interval, for up to 60 days.
     """
 
     time: datetime
     interval_h: float
     village: Village
-
     grid_up: bool
-    cut_lines: frozenset[int]  # open lines, by the index of the bus at their far end
+    cut_lines: frozenset[int]
     stored_wh: Floats
-    max_discharge_w: Floats  # zero for a battery that has failed or whose kit is silent
+    max_discharge_w: Floats
     max_charge_w: Floats
-    last_pv_w: float | None  # the feeder's available PV in the last interval; None at night or after a gap
-
+    last_pv_w: float | None
     pv_w: Floats
     critical_w: Floats
     flexible_w: Floats
-    flexible_utility: Floats  # shedding s watts costs utility × s²
-    clear_sky_pu: Floats  # by interval: PV per rated watt under a clear sky
-    announced_outage: Floats  # by interval: the fraction that is announced to be without the grid
-    outage_end_known: bool  # the grid is down as announced
-
-    # Of the feeder's shortfall, forecast less available PV, when it is forecast one interval ahead.
-    error_mean_w: Floats  # by interval
-    error_std_w: Floats  # by interval
-    error_scale_w: Floats  # by interval: how large an error the recent sky suggests
-    error_scores: Floats  # past errors divided by their scale, in rising order
-
-    # By interval: by how much the feeder's demand, and that less its PV, pass the forecast in the worst plant step.
+    flexible_utility: Floats
+    clear_sky_pu: Floats
+    announced_outage: Floats
+    outage_end_known: bool
+    error_mean_w: Floats
+    error_std_w: Floats
+    error_scale_w: Floats
+    error_scores: Floats
     load_error_mean_w: Floats = field(default_factory=_nothing)
     load_error_std_w: Floats = field(default_factory=_nothing)
     net_error_mean_w: Floats = field(default_factory=_nothing)
     net_error_std_w: Floats = field(default_factory=_nothing)
-    last_firm: bool | None = None  # whether the last interval was
-
-    import_per_kwh: Floats = field(default_factory=_nothing)  # by interval
-    past_sun_pu: Floats = field(default_factory=_nothing)  # by interval up to the last, for PAST_DAYS at most
+    last_firm: bool | None = None
+    import_per_kwh: Floats = field(default_factory=_nothing)
+    past_sun_pu: Floats = field(default_factory=_nothing)
     past_clear_sky_pu: Floats = field(default_factory=_nothing)
 
     def __post_init__(self) -> None:
@@ -70,6 +83,7 @@ class Observation:
 
     @property
     def soc(self) -> Floats:
+        """Each battery's state of charge, from 0 to 1."""
         return self.village.soc(self.stored_wh)
 
     @property
@@ -98,21 +112,31 @@ class Plan:
     """A decision for the current interval. Each field is one number for all households, or one for each.
 
     The grid converter is set to supply whatever the plan leaves unbalanced.
+
+    Attributes:
+        battery_w: Setpoints, W, positive when discharging.
+        reserve_w: Power held against a shortfall, W. It also sets the droop shares.
+        pv_w: The PV that the plan counts on, W. By default the forecast.
+        flexible_allowed: The fraction of the flexible demand that may run.
+        extra_load_w: One number for the feeder: load beyond the forecast, W, for which import is scheduled too.
     """
 
     battery_w: ArrayLike
-    reserve_w: ArrayLike = 0.0  # held against a solar shortfall; it also sets the droop shares
-    pv_w: ArrayLike | None = None  # the PV that the plan counts on; the forecast by default
-    flexible_allowed: ArrayLike = 1.0  # fraction of the flexible demand that may run
-    extra_load_w: float = 0.0  # the feeder's load beyond the forecast, for which import is scheduled too
+    reserve_w: ArrayLike = 0.0
+    pv_w: ArrayLike | None = None
+    flexible_allowed: ArrayLike = 1.0
+    extra_load_w: float = 0.0
 
 
 class Controller(Protocol):
     """Any class with this method. It is built with no arguments, once for each run."""
 
     def plan(self, observation: Observation) -> Plan:
-        """Called at the start of each control interval, and again when the grid or a line fails or returns."""
-        ...
+        """The `Plan` for the rest of the current interval, given what is known now.
+
+        It is called at the start of each control interval, and again when the grid or a line fails or returns.
+        If it raises or returns an unusable plan, the rule-based controller decides that interval.
+        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +160,7 @@ def interval_start_s(time: datetime, interval_h: float) -> float:
 def by_section(observation: Observation) -> list[tuple[Section, Observation]]:
     """Each connected part of the feeder as a village of its own."""
     parts = observation.village.parts(observation.cut_lines)
-    if len(parts) == 1:
+    if not observation.cut_lines:
         return [(parts[0][0], observation)]
     return [(section, _part(observation, section, village)) for section, village in parts if len(village)]
 
@@ -147,46 +171,27 @@ def _part(whole: Observation, section: Section, village: Village) -> Observation
     load_w = (whole.critical_w + whole.flexible_w).sum(axis=0)
     # Households' errors are independent, so a part's deviation is more than its share of the whole's.
     load_share = load_w[homes].sum() / max(load_w.sum(), 1e-9)
-    net_share = max(pv_share, load_share)
-    return replace(
-        whole,
-        village=village,
-        cut_lines=frozenset(),
-        grid_up=whole.grid_up and section.has_busbar,
-        outage_end_known=whole.outage_end_known and section.has_busbar,
-        stored_wh=whole.stored_wh[homes],
-        max_discharge_w=whole.max_discharge_w[homes],
-        max_charge_w=whole.max_charge_w[homes],
-        pv_w=whole.pv_w[:, homes],
-        critical_w=whole.critical_w[:, homes],
-        flexible_w=whole.flexible_w[:, homes],
-        flexible_utility=whole.flexible_utility[:, homes],
-        error_mean_w=whole.error_mean_w * pv_share,
-        error_std_w=whole.error_std_w * pv_share,
-        error_scale_w=whole.error_scale_w * pv_share,
-        load_error_mean_w=whole.load_error_mean_w * load_share,
-        load_error_std_w=whole.load_error_std_w * load_share**0.5,
-        net_error_mean_w=whole.net_error_mean_w * net_share,
-        net_error_std_w=whole.net_error_std_w * net_share,
-    )
+    own = "stored_wh max_discharge_w max_charge_w pv_w critical_w flexible_w flexible_utility"
+    shares = dict.fromkeys(("error_mean_w", "error_std_w", "error_scale_w"), pv_share)
+    shares |= dict.fromkeys(("net_error_mean_w", "net_error_std_w"), max(pv_share, load_share))
+    shares |= {"load_error_mean_w": load_share, "load_error_std_w": load_share**0.5}
+    changes = {name: getattr(whole, name)[..., homes] for name in own.split()}
+    changes |= {name: getattr(whole, name) * share for name, share in shares.items()}
+    changes |= {name: getattr(whole, name) and section.has_busbar for name in ("grid_up", "outage_end_known")}
+    return replace(whole, village=village, cut_lines=frozenset(), **changes)
 
 
 def join_sections(count: int, plans: list[tuple[Section, ExplainedPlan]]) -> ExplainedPlan:
     """The inverse of `by_section`."""
     if len(plans) == 1:
         return plans[0][1]
-    merged = np.zeros((4, count))
+    merged: dict = {name: np.zeros(count) for name in ("battery_w", "reserve_w", "pv_w", "flexible_allowed")}
     for section, plan in plans:
-        for row, part in zip(
-            merged, (plan.battery_w, plan.reserve_w, plan.pv_w, plan.flexible_allowed), strict=True
-        ):
-            row[section.households] = part
+        for name, whole in merged.items():
+            whole[section.households] = getattr(plan, name)
     return ExplainedPlan(
-        merged[0],
-        merged[1],
-        merged[2],
-        merged[3],
-        sum(plan.extra_load_w for _, plan in plans),
+        **merged,
+        extra_load_w=sum(plan.extra_load_w for _, plan in plans),
         unkept=frozenset().union(*(plan.unkept for _, plan in plans)),
         retries=tuple(reason for _, plan in plans for reason in plan.retries),
         from_last_plan=any(plan.from_last_plan for _, plan in plans),

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from controllers.interface import Foresight, Observation
-from controllers.reach import reach
+from controllers.transfer_limits import transfer_limits
 from plant.arrays import Floats, Ints
 from plant.village import Village
 
@@ -17,7 +17,7 @@ TOLERANCE = 0.005  # of the need
 
 
 @dataclass(frozen=True, eq=False)
-class Floor:
+class BackupEnergy:
     """Usable energy to hold: a row for each point in time, and a column for each battery where there is one."""
 
     need_wh: Floats
@@ -25,7 +25,7 @@ class Floor:
     most_wh: Floats  # what a battery's rating, converter and line can pass in the hours at stake
 
     @classmethod
-    def pooled(cls, village: Village, need_wh: Floats) -> "Floor":
+    def pooled(cls, village: Village, need_wh: Floats) -> "BackupEnergy":
         """One that may be held anywhere."""
         nothing = np.zeros((len(need_wh), len(village)))
         return cls(need_wh, nothing, nothing + village.battery_wh)
@@ -39,7 +39,7 @@ class Floor:
         battery_w: Floats,
         starts: Ints,
         lengths: Floats,
-    ) -> "Floor":
+    ) -> "BackupEnergy":
         """For blackouts counted in intervals. The forecasts cover one day, which later ones repeat."""
         count, efficiency = len(critical_w), village.battery_efficiency
         own_w = critical_w + village.port_standby_w
@@ -50,7 +50,7 @@ class Floor:
         own_wh = hours @ own_w * (ALLOWANCE / efficiency)
 
         peak_w = own_w.max(axis=0)
-        through = reach(village, peak_w, battery_w)
+        through = transfer_limits(village, peak_w, battery_w)
         least_wh = hours @ np.maximum(own_w - through.import_w, 0.0) * (ALLOWANCE / efficiency)
         # A battery that carries a steady share of the load needs that share of the peak as its power.
         per_w = [need_wh / np.maximum((dark * w).max(axis=1), 1e-9) for w in (short_w, load_w)]
@@ -88,14 +88,14 @@ def _blackout_hours(count: int, starts: tuple[int, ...], lengths: tuple[float, .
     return hours, np.sign(hours)
 
 
-def floor_at(
+def backup_at(
     observation: Observation, ride_through_h: float, intervals: Ints, guard_h: float = ISLAND_GUARD_H
-) -> Floor:
+) -> BackupEnergy:
     """At the end of these intervals. A blackout, announced or under way, is guarded for `guard_h` or to its end."""
     village, interval_h = observation.village, observation.interval_h
     unknown_end = not observation.grid_up and not observation.outage_end_known
     if isinstance(observation, Foresight) and not unknown_end:
-        return Floor.pooled(village, observation.need_wh[intervals])
+        return BackupEnergy.pooled(village, observation.need_wh[intervals])
     outage, starts = observation.announced_outage > 0, intervals + 1
     lengths = np.full(len(starts), max(ride_through_h, guard_h * unknown_end) / interval_h)
     if outage.any():
@@ -104,6 +104,6 @@ def floor_at(
         left = np.minimum.accumulate(grid_back[::-1])[::-1][starts] - starts
         lengths = np.maximum(lengths, np.minimum(left, guard_h / interval_h))
     if not lengths.any():
-        return Floor.pooled(village, lengths)
+        return BackupEnergy.pooled(village, lengths)
     forecasts = (observation.critical_w, observation.clear_sky_pu)
-    return Floor.of(village, *forecasts, observation.max_discharge_w, starts, lengths)
+    return BackupEnergy.of(village, *forecasts, observation.max_discharge_w, starts, lengths)

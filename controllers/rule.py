@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.interface import ExplainedPlan, Observation, by_section, join_sections
-from controllers.reach import reach
-from controllers.ride_through import floor_at
+from controllers.ride_through import backup_at
+from controllers.transfer_limits import transfer_limits
 from plant.arrays import Floats, clip
 
 
@@ -52,20 +52,20 @@ class _SunFirst(ABC):
 
 
 class Rule(_SunFirst):
-    """Keeps the ride-through floor. Flexible load yields to it in an island, and else only to the grid's rating."""
+    """Keeps the backup energy. Flexible load yields to it in an island, and else only to the grid's rating."""
 
     def __init__(self, ride_through_h: float = 0.0) -> None:
         self.ride_through_h = ride_through_h
 
     def _plan_part(self, seen: Observation) -> ExplainedPlan:
-        floor = floor_at(seen, self.ride_through_h, np.zeros(1, dtype=np.intp))
+        backup = backup_at(seen, self.ride_through_h, np.zeros(1, dtype=np.intp))
         usable_wh = _usable_wh(seen)
-        plan = self._pooled(seen, float(usable_wh.sum() - floor.need_wh[0]))
-        if not floor.strands(usable_wh - seen.village.drain_w(np.asarray(plan.battery_w)) * seen.interval_h):
+        plan = self._pooled(seen, float(usable_wh.sum() - backup.need_wh[0]))
+        if not backup.strands(usable_wh - seen.village.drain_w(np.asarray(plan.battery_w)) * seen.interval_h):
             return plan
-        # Sharing by rating would leave energy where it cannot get out, so each battery gets a floor of its own.
+        # Sharing by rating would leave energy where it cannot get out, so each battery gets a share of its own to hold.
         village, efficiency = seen.village, seen.village.battery_efficiency
-        spare_w = (usable_wh - floor.shares_wh(village.full_wh - village.empty_wh)[0]) / seen.interval_h
+        spare_w = (usable_wh - backup.shares_wh(village.full_wh - village.empty_wh)[0]) / seen.interval_h
         discharge_w, charge_w = _passable_w(seen)
         spare_w = clip(np.minimum(spare_w * efficiency, spare_w / efficiency), -charge_w, discharge_w)
         plan = self._balanced(seen, float(spare_w.sum()), discharge_w, charge_w)
@@ -77,7 +77,7 @@ class Rule(_SunFirst):
                 plan, battery_w=_levelled(spare_w, village.battery_w, -charge_w, highest_w, total_w)
             )
         # Those that would last longest go first, which keeps the most power available for the longest.
-        left_w = (usable_wh - floor.least_wh[0]) / seen.interval_h
+        left_w = (usable_wh - backup.least_wh[0]) / seen.interval_h
         return replace(plan, battery_w=_levelled(left_w, discharge_w, 0 * left_w, discharge_w, total_w))
 
 
@@ -111,7 +111,7 @@ def _usable_wh(seen: Observation) -> Floats:
 def _passable_w(seen: Observation) -> tuple[Floats, Floats]:
     """The batteries' limits to discharge and charge, less what converter and line would not pass."""
     village, own_w = seen.village, seen.critical_w[0] - seen.pv_w[0]
-    through = reach(village, seen.critical_w.max(axis=0), seen.max_discharge_w)
+    through = transfer_limits(village, seen.critical_w.max(axis=0), seen.max_discharge_w)
     limits_w = (seen.discharge_limit_w, seen.charge_limit_w)
     passed_w = (
         through.export_w + np.maximum(own_w, 0),

@@ -30,10 +30,14 @@ Out = str | os.PathLike | None
 def run(
     scenario: Source, out: Out = None, *, controller: ControllerChoice = None, overwrite: bool = False
 ) -> Result:
-    """Run a scenario, a scenario file or a bundled name.
+    """Simulate one scenario, and return its `Result`. Bad input raises `InputError`, and notes come as warnings.
 
-    `controller` is a name, "FILE.py:CLASS", a class or an object with a `plan` method. With no `out`, the
-    files last as long as the result does, and no report is built.
+    Args:
+        scenario: A `Scenario`, a scenario file or a bundled name.
+        out: The result folder. Without one, the files last as long as the result does, and no report is built.
+        controller: A name, "FILE.py:CLASS", or a `Controller` class or object. By default the scenario's, which
+            extends Ding, Morstyn and McCulloch (2022), doi:10.1109/TSG.2022.3150397.
+        overwrite: Whether to replace an earlier result in `out`.
     """
     setup = announced(prepare(loaded(scenario), controller))
     return in_folder(lambda folder: simulate(setup, folder), out, overwrite)
@@ -47,7 +51,11 @@ def run_bench(
     controller: ControllerChoice = None,
     overwrite: bool = False,
 ) -> Result:
-    """As `run`, with the scenario's kits in the loop. `broker` is a URL; by default the embedded one serves."""
+    """As `run`, with the scenario's kits in the loop.
+
+    Args:
+        broker: An MQTT broker's URL, such as "mqtt://HOST:1883". By default an embedded one serves.
+    """
     from feederlab.bench.loop import connect
 
     with connect(prepare(loaded(scenario), controller), broker) as loop:
@@ -65,7 +73,13 @@ def drill(
     controller: ControllerChoice = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Try an unannounced blackout from every start time. A row for each start, as in drill.csv."""
+    """Try an unannounced blackout from every start time. Returns a row for each start, as in drill.csv.
+
+    Args:
+        hours: The length of each blackout, h.
+        every_h: The time from one start to the next, h.
+        keep_outages: Whether the scenario's own outages happen too. The other arguments are those of `run`.
+    """
     from feederlab.studies.drill import prepare_drill, run_drill
 
     plan = prepare_drill(loaded(scenario), controller, hours, every_h, keep_outages)
@@ -82,7 +96,12 @@ def compare(
     controller: ControllerChoice = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Run the controllers on the same weather and outages. A row for each, as in compare.csv."""
+    """Run the controllers on the same weather and outages. Returns a row for each, as in compare.csv.
+
+    Args:
+        only: The entrants' names; by default all. The scenario's own controller always takes part.
+        controller: One more entrant, in place of the scenario's. The other arguments are those of `run`.
+    """
     from feederlab.studies.compare import prepare_comparison, run_comparison
 
     plan = prepare_comparison(loaded(scenario), controller, only)
@@ -102,9 +121,13 @@ def sweep(
     controller: str | os.PathLike | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
-    """Run every combination of the values at some dotted keys. A row for each, as in sweep.csv.
+    """Run every combination of some values. Returns a row for each, as in sweep.csv. The same `out` resumes it.
 
-    The same call with the same `out` resumes it. `controller` is a name or "FILE.py:CLASS".
+    Args:
+        vary: The values for each dotted key, such as {"battery.capacity_wh": [20, 60]}.
+        jobs: The number of local processes.
+        scheduler: The address of a Dask scheduler, to run on a cluster instead.
+        controller: A name or "FILE.py:CLASS". The other arguments are those of `run`.
     """
     from feederlab.studies.sweep import plain_variations, prepare_sweep, run_sweep, sweep_folder
 

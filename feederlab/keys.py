@@ -29,7 +29,7 @@ _SECTIONS = {
     "bill": "currency total per_day import wear lost_load stored_energy",
     "equipment": "battery_life_years shortest_battery_life_years per_year price_per_kwh",
     "controller": "name forecaster decisions fallbacks solver_retries unkept_promises decision_ms_median "
-    "decision_ms_max",
+    "decision_ms_max margin",
     "drill": "starts failed_starts worst_start survived_h critical_unserved_wh flexible_unserved_wh fallbacks "
     "lit served",
     "audit": "steps islanded_steps unsolved_steps max_voltage_error_v max_power_error_w max_balance_error_w",

@@ -37,16 +37,17 @@ def trees_grown_once():
     """Hundreds of runs train on one history, which takes a quarter of a short run. Equal data share their trees."""
     from controllers.forecast import predictors
 
-    grow, grown = predictors.Trees, {}
+    grow, grown = predictors.Trees.__init__, {}
 
-    def trees(*data, **settings):
+    def grow_once(trees, *data, **settings):
         key = hashlib.sha256(pickle.dumps((data, settings))).digest()
         if key not in grown:
-            grown[key] = grow(*data, **settings)
-        return grown[key]
+            grow(trees, *data, **settings)
+            grown[key] = vars(trees)
+        vars(trees).update(grown[key])
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(predictors, "Trees", trees)
+        patch.setattr(predictors.Trees, "__init__", grow_once)
         yield grow
 
 

@@ -7,10 +7,12 @@ import numpy as np
 
 from controllers.interface import Observation
 from controllers.planning.horizon import Horizon, Outlook
+from controllers.planning.objectives import PaperObjective
 from controllers.prices import Prices
 from feederlab.scenario.schema import Cost
 
 PRICES = Prices(**Cost().model_dump())
+PAPER = PaperObjective(PRICES)
 HOURLY = Horizon(1.0, growing=False)
 SUN = np.maximum(np.sin((np.arange(24) - 5.5) * np.pi / 12), 0.0)
 

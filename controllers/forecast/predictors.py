@@ -1,6 +1,9 @@
-"""Ways to predict the clear-sky index from a `History`."""
+"""Ways to predict the clear-sky index from a `History`.
 
-from typing import Any, Protocol
+`next_index` gives each origin's own interval as seen from its start, and `day_index` the next 24 hours as seen now.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +22,6 @@ _BOOSTING = {
     "force_col_wise": True,
     "verbose": -1,
 }
-
-
-class Predictor(Protocol):
-    def next_index(self, history: History, origins: Ints) -> Floats:
-        """For each origin, its own interval's index as seen from its start."""
-        ...
-
-    def day_index(self, history: History) -> Floats:
-        """The index for each of the next 24 hours' intervals, as seen now."""
-        ...
 
 
 class Persistence(Shared):
@@ -53,7 +46,7 @@ class Persistence(Shared):
         return history.clearness(origins, 3 * history.per_day) * clear
 
 
-class Outside(Shared):
+class ExternalForecast(Shared):
     """A weather model's forecast, as PV yield for each interval of the history; NaN where it has none."""
 
     def __init__(self, sun_pu: Floats) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.forecast.history import History
-from controllers.forecast.predictors import Boosted, Outside, Persistence, Predictor, Trees
+from controllers.forecast.predictors import Boosted, ExternalForecast, Persistence, Trees
 from plant.arrays import Floats, Ints, clip
 
 LEAST_DAYS = 21  # of measured daylight before trees beat persistence
@@ -16,6 +16,8 @@ PRIOR_STD, PRIOR_WEIGHT = 0.3, 2  # a wide guess at the index's error, worth so 
 LEAST_SCALE = 0.01
 MAX_SCORES = 5000
 MAX_INDEX = 2.0
+
+Predictor = Persistence | ExternalForecast | Boosted
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class SolarForecaster:
         self, history: History, seed: int, learn_scale: bool = False, outside_pu: Floats | None = None
     ) -> None:
         self.history, self.seed, self.learn_scale = history, seed, learn_scale
-        self.predictor: Predictor = Persistence() if outside_pu is None else Outside(outside_pu)
+        self.predictor: Predictor = Persistence() if outside_pu is None else ExternalForecast(outside_pu)
         self.method = ""  # in words, for the user
         self.held_out: Ints  # the intervals that the errors are taken from
         self._scale: Trees | None = None
@@ -83,7 +85,7 @@ class SolarForecaster:
         history, per_day = self.history, self.history.per_day
         usable = np.flatnonzero(history.daylight & history.measured & np.roll(history.measured, 1))
         usable = usable[usable >= history.now - MEMORY_DAYS * per_day]
-        if isinstance(self.predictor, Outside):
+        if isinstance(self.predictor, ExternalForecast):
             usable = usable[~np.isnan(self.predictor.sun_pu[usable])]
         day = (history.now - 1 - usable) // per_day  # refits happen at midnight
         days = len(np.unique(day))
@@ -108,9 +110,8 @@ class SolarForecaster:
 
     def _choose_predictor(self, days: int, training: Ints) -> bool:
         """Trains what can be trained. True if trees can be grown."""
-        outside = isinstance(self.predictor, Outside)
         obstacle = f"fewer than {LEAST_DAYS} days of history" if days < LEAST_DAYS else _lightgbm_missing()
-        if outside:
+        if isinstance(self.predictor, ExternalForecast):
             self.method = "outside forecast"
         elif obstacle:
             self.method = f"persistence, because of {obstacle}"

@@ -1,6 +1,7 @@
 """The paper's ways to split a joint risk ε over its six constraint families, as planners for closed loop."""
 
 import datetime as dt
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,10 +9,13 @@ from controllers.paper.cone import FAMILIES, ConeSchedule
 from controllers.paper.cone_model import ConeModel
 from controllers.paper.evolution import Search, evolve
 from controllers.planning.horizon import Outlook
-from controllers.solving.solvers import SolveFailed
+from controllers.planning.solvers import SolveFailed
 from plant.arrays import Floats
+from plant.village import Village
 
 SURPLUS = 0.03  # of a plan's PV
+
+ModelFor = Callable[[Village], ConeModel]
 
 
 def even_split(allocation: str, risk: float) -> Floats:
@@ -44,8 +48,8 @@ class ConePlanner:
     The last searches at the first plan of each local day, starting from the split in force.
     """
 
-    def __init__(self, model: ConeModel, allocation: str, risk: float, seed: int) -> None:
-        self.model, self.allocation, self.risk, self.seed = model, allocation, risk, seed
+    def __init__(self, model: ModelFor, allocation: str, risk: float, seed: int, village: Village) -> None:
+        self.model, self.allocation, self.risk, self.seed = model(village), allocation, risk, seed
         self.risks = even_split(allocation, risk)
         self._searched_on: dt.date | None = None
         self._last: ConeSchedule | None = None

@@ -1,24 +1,32 @@
 """The paper's model: six families of chance constraints as second-order cones, for a given split of the risk.
 
 Numbers in brackets are the equations of Ding, Morstyn and McCulloch (2022), doi:10.1109/TSG.2022.3150397.
-Cost, storage and shedding are those of `Dispatch`. docs/method.md lists where and why the rows differ from
+Storage and shedding are those of `Dispatch`. docs/method.md lists where and why the constraints differ from
 the printed ones.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
-from controllers.paper.linear_flow import LinearFlow
-from controllers.planning.dispatch import LEAST_WIDTH, Dispatch, value
-from controllers.planning.horizon import SLACK_USED, Outlook, Schedule
-from controllers.planning.keeping import add_floor, kept
+from controllers.paper.linear_flow import LinearFlow, OperatingPoint
+from controllers.planning import penalties
+from controllers.planning.dispatch import Dispatch, Group, value
+from controllers.planning.horizon import LEAST_WIDTH, SLACK_USED, Outlook, Schedule
 from controllers.prices import COST_DIVISOR
 from plant.arrays import Flags, Floats
 
-FAMILIES = ("reserve", "discharge", "charge", "energy", "v_max", "v_min")  # ε₁ to ε₆, of rows (21) to (26)
+FAMILIES = ("reserve", "discharge", "charge", "energy", "v_max", "v_min")  # ε₁ to ε₆, of (21) to (26)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ConeOutlook(Outlook):
+    error_mean_w: Floats  # of the total shortfall, as a column
+    error_std_w: Floats
+    point: OperatingPoint
+    lost_pv: tuple[Floats, Floats, Floats]  # from `lost_pv`
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,117 +51,98 @@ def covariance(pv_share: Floats, correlation: float) -> Floats:
     return np.outer(pv_share, pv_share) * (correlation + (1 - correlation) * np.eye(len(pv_share)))
 
 
-class ConeScenario:
-    """The variables and rows of one scenario, connected or islanded."""
+class ChanceConstraints(Group):
+    """Of one scenario, connected or islanded."""
 
-    def __init__(self, dispatch: Dispatch, loss_w: cp.Variable, factors: cp.Parameter) -> None:
+    def __init__(
+        self, dispatch: Dispatch, loss_w: cp.Variable, flow: LinearFlow | None, factors: cp.Parameter
+    ) -> None:
         """`loss_w` is the loss in the balance of `dispatch`, and `factors` holds λ(ε₁) to λ(ε₆)."""
-        self.dispatch, self.loss_w, self.factors, village = dispatch, loss_w, factors, dispatch.village
-        self.penalty: Any = 0.0
-        self.share = cp.Variable(dispatch.shape, nonneg=True)
-        dispatch.rows.append(cp.sum(self.share, axis=1) == 1)  # (1b)
-        add_floor(dispatch)
-        self._add_battery_rows()
-        self.flow = LinearFlow(dispatch) if len(village.feeder.buses) > 1 else None
-        dispatch.rows.append(self.loss_w == (self.flow.loss_w if self.flow else 0.0))
-        if self.flow:
-            self._add_voltage_rows(self.flow)
-        if dispatch.shedding:  # only then can the ports' ratings always be met
-            dispatch.limit_converters()
+        super().__init__(dispatch)
+        self.loss_w, self.factors, self.share = loss_w, factors, cp.Variable(dispatch.shape, nonneg=True)
+        self.constraints.append(cp.sum(self.share, axis=1) == 1)  # (1b)
+        self.constraints.append(loss_w == (flow.loss_w if flow else 0.0))
+        self._limit_batteries()
+        if flow:
+            self._limit_voltage(flow)
+        if dispatch.form.shedding:  # only then can the converters' ratings always be met
+            self.constraints += dispatch.balance.within_converters()
 
     def _chance(self, family: str, response: _Response, room: Any) -> None:
         """(14): the response stays within `room` with probability 1 − ε of this family, or more."""
-        self.dispatch.rows.append(response.mean + self.factors[FAMILIES.index(family)] * response.std <= room)
+        self.constraints.append(response.mean + self.factors[FAMILIES.index(family)] * response.std <= room)
 
     def _norm(self, *components: cp.Expression) -> cp.Variable:
         """A bound on each element's Euclidean norm across `components`: one cone for each."""
         norm = cp.Variable(components[0].shape)
         stacked = cp.vstack([cp.vec(component, order="C") for component in components])
-        self.dispatch.rows.append(cp.SOC(cp.vec(norm, order="C"), stacked, axis=0))
+        self.constraints.append(cp.SOC(cp.vec(norm, order="C"), stacked, axis=0))
         return norm
 
-    def _slack(self, promise: str, shape: tuple[int, ...], price: float) -> cp.Variable:
-        slack = self.dispatch.soft(promise, shape, price)
-        self.penalty += price * cp.sum(self.dispatch.horizon.hours @ slack)
-        return slack
+    def _times_shortfall(self, factor: cp.Expression) -> tuple[cp.Expression, cp.Expression]:
+        """`factor` times the mean of the total shortfall, and times its deviation."""
+        mean_w = self.parameter(lambda outlook: outlook.error_mean_w, factor.shape)
+        std_w = self.parameter(lambda outlook: outlook.error_std_w, factor.shape)
+        return cp.multiply(mean_w, factor), cp.multiply(std_w, factor)
 
-    def _add_battery_rows(self) -> None:
+    def _limit_batteries(self) -> None:
         """A battery is called for its share d of the total shortfall 1ᵀζ, so ‖Σ^½ A‖ is ‖d √(1ᵀΣ1)‖."""
-        dispatch, data = self.dispatch, self.dispatch.data
-        called_w = _Response(
-            cp.multiply(dispatch.parameter("mean_w"), self.share),
-            self._norm(cp.multiply(dispatch.parameter("std_w"), self.share)),
-        )
+        dispatch, batteries = self.dispatch, self.dispatch.batteries
+        mean_w, std_w = self._times_shortfall(self.share)
+        called_w = _Response(mean_w, self._norm(std_w))
         # The part of its call that a battery cannot back, for want of power or of energy.
-        unbacked_w = self._slack("reserve", dispatch.shape, 3 * dispatch.top_price)
-        headroom_w = data["max_discharge_w"] - dispatch.discharge_w
-        spare_w = dispatch.spare_wh * (dispatch.village.battery_efficiency / dispatch.horizon.interval_h)
-        self._chance("reserve", called_w, dispatch.reserve_w)  # (21)
+        unbacked_w = self.soft("reserve", dispatch.shape, penalties.RESERVE)
+        headroom_w = batteries.max_discharge_w - batteries.discharge_w
+        spare_w = batteries.spare_wh * (dispatch.village.battery_efficiency / dispatch.horizon.interval_h)
+        self._chance("reserve", called_w, batteries.reserve_w)  # (21)
         self._chance("discharge", called_w, headroom_w + unbacked_w)  # (22)
-        self._chance("charge", called_w, data["max_charge_w"] + unbacked_w)  # (23)
+        self._chance("charge", called_w, batteries.max_charge_w + unbacked_w)  # (23)
         self._chance("energy", called_w, spare_w + unbacked_w)  # (24)
         # Without (1d), a search in which no split fits would starve (21) and buy reserve that no battery has.
-        dispatch.rows.append(dispatch.reserve_w <= headroom_w + unbacked_w)
-        dispatch.rows.append(dispatch.spare_wh >= 0)  # (1f) with no error at all, which no slack may soften
+        self.constraints.append(batteries.reserve_w <= headroom_w + unbacked_w)
+        # (1f) with no error at all, which no slack may soften.
+        self.constraints.append(batteries.spare_wh >= 0)
 
-    def _add_voltage_rows(self, flow: LinearFlow) -> None:
+    def _limit_voltage(self, flow: LinearFlow) -> None:
         """A bus moves by G⁻¹Hζ (19): the batteries' answer to the total shortfall, less the PV that is lost.
 
         Σ^½ times a row of G⁻¹H stays in one plane whatever the shares are. So its norm is exactly that of two
         numbers, along the total shortfall and across it, and the cone does not grow with the village.
         """
-        dispatch, village = self.dispatch, self.dispatch.village
-        mean_w, std_w, lost_mean, lost_along, lost_across = (
-            dispatch.parameter(name, flow.shape)
-            for name in ("bus_mean_w", "bus_std_w", "lost_mean", "lost_along", "lost_across")
-        )
-        answer = flow.rise_for(self.share @ flow.to_buses)
-        mean = cp.multiply(mean_w, answer) - lost_mean
-        std = self._norm(cp.multiply(std_w, answer) - lost_along, lost_across)
-        # Worth battery wear and grid power, but nobody's fan (1i). One slack serves both sides of the band.
-        outside = self._slack("voltage", flow.shape, dispatch.top_price / 4)
-        above, below = flow.rise_at(village.v_max_pu) - flow.rise, flow.rise - flow.rise_at(village.v_min_pu)
-        self._chance("v_max", _Response(mean, std), above + outside)  # (25)
-        self._chance("v_min", _Response(-mean, std), below + outside)  # (26)
+        village = self.dispatch.village
+        mean, along = self._times_shortfall(flow.rise_for(self.share @ flow.to_buses))
+        mean -= self.parameter(lambda outlook: outlook.error_mean_w * outlook.lost_pv[0], flow.shape)
+        along -= self.parameter(lambda outlook: outlook.error_std_w * outlook.lost_pv[1], flow.shape)
+        across = self.parameter(lambda outlook: outlook.error_std_w * outlook.lost_pv[2], flow.shape)
+        std = self._norm(along, across)
+        beyond = self.soft("voltage", flow.shape, penalties.WORST_CASE_VOLTAGE)  # on either side of the band
+        highest, lowest = ((pu - 1) * flow.rise_per_pu for pu in (village.v_max_pu, village.v_min_pu))
+        self._chance("v_max", _Response(mean, std), highest - flow.rise + beyond)  # (25)
+        self._chance("v_min", _Response(-mean, std), flow.rise - lowest + beyond)  # (26)
 
-    def load(self, outlook: Outlook, correlation: float, around_w: Floats) -> None:
-        dispatch, seen = self.dispatch, outlook.observation
-        mean_w, std_w = (dispatch.horizon.mean(w)[:, None] for w in (seen.error_mean_w, seen.error_std_w))
-        more = {"mean_w": mean_w, "std_w": std_w, "islanded": 1.0 * (outlook.grid_w == 0)[:, None]}
-        if self.flow:
-            point = self.flow.point(dispatch.village.injection_w(around_w))
-            mean, along, across = _lost_pv(self.flow.sensitivity(point), seen.pv_w.sum(axis=0), correlation)
-            more |= point | {"bus_mean_w": mean_w, "bus_std_w": std_w, "lost_mean": mean_w * mean}
-            more |= {"lost_along": std_w * along, "lost_across": std_w * across}
-        dispatch.load(outlook, more | kept(dispatch, outlook))
-
-    def schedule(self, outlook: Outlook) -> ConeSchedule:
-        dispatch, data = self.dispatch, self.dispatch.data
-        plain = dispatch.schedule(outlook)
+    def schedule(self, outlook: ConeOutlook) -> ConeSchedule:
+        dispatch, std_w = self.dispatch, outlook.error_std_w
+        plain, slack = dispatch.schedule(outlook), dispatch.slack_used()
         share = np.maximum(value(self.share), 0.0)
         share /= share.sum(axis=1, keepdims=True)
         # Reserve costs money, so (21) is tight. Stating that exactly hands the plant these very shares.
-        std_w = value(data["std_w"])
-        margin_w = np.maximum(value(data["mean_w"]) + value(self.factors)[0] * std_w, LEAST_WIDTH) * (
-            std_w > 0
-        )
+        margin_w = np.maximum(outlook.error_mean_w + value(self.factors)[0] * std_w, LEAST_WIDTH)
         loss_w = value(self.loss_w)[:, None] / len(dispatch.village)
-        slack = [dispatch.slack_used(name) for name in ("reserve", "voltage")]
         changed: dict[str, Any] = {
             "outlook": replace(outlook, critical_w=outlook.critical_w + loss_w),
             "critical_w": plain.critical_w + loss_w,
-            "reserve_w": share * margin_w,
+            "reserve_w": share * margin_w * (std_w > 0),
         }
         return ConeSchedule(
-            **{field.name: getattr(plain, field.name) for field in fields(plain)} | changed,
+            **vars(plain) | changed,
             share=share,
             line_w=plain.injection_w,
-            strained=np.max(slack, axis=0) > SLACK_USED,
-            fitness=float(value(dispatch.cost + self.penalty)) / COST_DIVISOR,
+            strained=np.maximum(slack["reserve"], slack.get("voltage", 0.0)) > SLACK_USED,
+            fitness=float(value(sum(group.cost for group in dispatch.groups) + self.penalty)) / COST_DIVISOR,
         )
 
 
-def _lost_pv(sensitivity: Floats, pv_w: Floats, correlation: float) -> tuple[Floats, Floats, Floats]:
+def lost_pv(sensitivity: Floats, pv_w: Floats, correlation: float) -> tuple[Floats, Floats, Floats]:
     """How lost PV moves each bus: per watt of the total shortfall's mean, and per watt of its deviation, both
     along that total and across it."""
     pv_share = (pv_w + 1e-9) / (pv_w + 1e-9).sum()

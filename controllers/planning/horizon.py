@@ -1,18 +1,21 @@
 """The planning horizon: the forecast gathered into steps, and the schedule that is solved over them."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from controllers.interface import HORIZON_H, Observation
-from controllers.ride_through import ISLAND_GUARD_H, Floor, floor_at
-from controllers.worth.program import Worth
+from controllers.ride_through import ISLAND_GUARD_H, BackupEnergy, backup_at
+from controllers.storage_value.program import StorageValue
 from plant.arrays import Floats, Shared
 from plant.village import Village
 
 SLACK_USED = 0.05  # W or Wh
+# Interior-point solvers call a feasible problem infeasible when a box has no width, as PV's has at night.
+LEAST_WIDTH = 1e-3
 # Only the first step is ever applied, so later ones can be coarse.
 GROWING_ENDS_H = (0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 21, HORIZON_H)
 
@@ -44,6 +47,24 @@ class Horizon(Shared):
         return self._mean @ by_interval[: len(self.step_of)]
 
 
+class BatteryState(NamedTuple):
+    """At the start of a plan. Energies are counted from the minimum charge."""
+
+    max_discharge_w: Floats
+    max_charge_w: Floats
+    start_wh: Floats
+    ceiling_wh: Floats
+    below_wh: Floats  # how far a battery is found below its minimum charge
+    stuck_wh: Floats  # in a battery that does not work
+
+    @classmethod
+    def of(cls, seen: Observation) -> "BatteryState":
+        start_wh = seen.stored_wh - seen.village.empty_wh
+        ceiling_wh = np.maximum(seen.village.full_wh - seen.village.empty_wh, start_wh + LEAST_WIDTH)
+        below_wh, stuck_wh = np.maximum(-start_wh, 0), start_wh * (seen.max_discharge_w == 0)
+        return cls(seen.max_discharge_w, seen.max_charge_w, start_wh, ceiling_wh, below_wh, stuck_wh)
+
+
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """The data of one optimisation: a row per step, and a column per household where there is one."""
@@ -54,9 +75,12 @@ class Outlook:
     flexible_w: Floats
     flexible_utility: Floats
     grid_w: Floats  # the most that the grid can supply
-    floor: Floor  # at the step's end
-    deliverable: bool = False  # the floor counts only the energy that can get out, and outranks flexible load
-    worth: Worth | None = None  # of the energy that is left after the last step
+    batteries: BatteryState
+    backup: BackupEnergy  # at the step's end
+    deliverable: bool = False  # backup energy counts only where it can get out, and outranks flexible load
+    storage_value: StorageValue | None = None  # of the energy that is left after the last step
+    cover_w: Floats | float = 0.0  # the shortfall that the plan must cover
+    end_price: float = 0.0  # of a Wh that is left after the last step, in the objective's units
 
     @classmethod
     def of(
@@ -83,16 +107,15 @@ class Outlook:
             horizon.mean(observation.flexible_w),
             horizon.mean(observation.flexible_utility),
             connected * village.grid_w,
-            floor_at(observation, ride_through_h, horizon.last, guard_h),
+            BatteryState.of(observation),
+            backup_at(observation, ride_through_h, horizon.last, guard_h),
         )
 
-    def first(self) -> "Outlook":
-        by_step = (self.pv_w, self.critical_w, self.flexible_w, self.flexible_utility, self.grid_w)
-        pv_w, critical_w, flexible_w, utility, grid_w = (each[:1] for each in by_step)
-        floor = Floor(self.floor.need_wh[:1], self.floor.least_wh[:1], self.floor.most_wh[:1])
-        return Outlook(
-            self.observation, pv_w, critical_w, flexible_w, utility, grid_w, floor, self.deliverable
-        )
+    def part(self, steps: slice, **changes: Any) -> "Outlook":
+        by_step = ("pv_w", "critical_w", "flexible_w", "flexible_utility", "grid_w")
+        changes |= {name: getattr(self, name)[steps] for name in by_step}
+        backup = BackupEnergy(*(each[steps] for each in vars(self.backup).values()))
+        return replace(self, backup=backup, **changes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,9 +131,9 @@ class Schedule:
     critical_w: Floats
     grid_w: Floats
     extra_w: Floats  # scheduled for load beyond the forecast; it is part of `grid_w`
-    unkept: frozenset[str]  # promises whose rows needed slack in the first step
+    unkept: frozenset[str]  # promises whose constraints needed slack in the first step
     retries: tuple[str, ...] = ()
-    pooled: bool = False  # the later steps hold for groups of households, and not for each
+    pooled: bool = False  # the later steps hold for clusters of households, and not for each
 
     @cached_property
     def battery_w(self) -> Floats:
@@ -131,18 +154,18 @@ class Schedule:
         seen = self.outlook.observation
         return seen.stored_wh - np.cumsum(seen.village.drain_w(self.battery_w) * hours[:, None], axis=0)
 
-    def neglects_floor(self, hours: Floats) -> bool:
-        """Whether it holds energy that could not get out, or spends the floor while the grid is up."""
-        seen, floor = self.outlook.observation, self.outlook.floor
-        if not floor.need_wh.any():
+    def neglects_backup(self, hours: Floats) -> bool:
+        """Whether it holds energy that could not get out, or spends backup energy while the grid is up."""
+        seen, backup = self.outlook.observation, self.outlook.backup
+        if not backup.need_wh.any():
             return False
         spent = "ride_through" in self.unkept and seen.grid_up and self.discharge_w[0].sum() > SLACK_USED
-        return spent or floor.strands(
+        return spent or backup.strands(
             (self.stored_wh(hours) - seen.village.empty_wh) * (seen.max_discharge_w > 0)
         )
 
     def residual_w(self, hours: Floats) -> float:
-        """The worst breach of the rows that no slack softens, found without asking the solver."""
+        """The worst breach of the constraints that no slack softens, found without asking the solver."""
         seen, village = self.outlook.observation, self.outlook.observation.village
         battery_w = self.battery_w
         stored_wh = self.stored_wh(hours)[: 1 if self.pooled else None]

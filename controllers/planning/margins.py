@@ -10,6 +10,7 @@ from plant.arrays import Floats, clip
 
 AIM = 0.8  # of the allowed risk, for a margin that learns; the rest is for other causes and a run of finite length
 DAYLIGHT_PU = 0.018
+TOLERANCE_W = 0.01
 
 
 class Margin(ABC):
@@ -20,6 +21,10 @@ class Margin(ABC):
     def cover_w(self, observation: Observation) -> Floats:
         """No more sun can fail than is forecast."""
         return clip(self.shortfall_w(observation), 0.0, observation.pv_w.sum(axis=1))
+
+    def exceeded(self, observation: Observation, safe_pv_w: float) -> bool | None:
+        """In the last interval, whose plan held down to `safe_pv_w` of PV. None if it put the margin to no test."""
+        return None if observation.last_pv_w is None else observation.last_pv_w < safe_pv_w - TOLERANCE_W
 
     def learn(self, exceeded: bool) -> None:  # noqa: B027 - most have nothing to learn
         """Called once after each interval that tests the margin."""
@@ -88,6 +93,9 @@ class NetLoadMargin(Margin):
         return clip(
             self.shortfall_w(observation), 0.0, observation.pv_w.sum(axis=1) + np.maximum(load_w, 0.0)
         )
+
+    def exceeded(self, observation: Observation, safe_pv_w: float) -> bool:
+        return observation.last_firm is False
 
     def learn(self, exceeded: bool) -> None:
         if self.learns:

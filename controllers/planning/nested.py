@@ -1,118 +1,112 @@
 """The `nested` allocation: one quadratic program in place of a search over ways to split the risk.
 
-Every reserve row of every battery fails when the feeder's one shortfall passes some threshold. Those events
+Every reserve constraint of every battery fails when the feeder's one shortfall passes some threshold. Those events
 are nested, so their union is no likelier than the likeliest, and each may have the whole risk. Voltage is
 bounded in the two extreme cases and spends none. docs/method.md has the argument in full.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
 
-from controllers.planning.dispatch import LEAST_WIDTH, Dispatch, Form, end_price
-from controllers.planning.horizon import Horizon, Outlook, Schedule
-from controllers.planning.keeping import add_floor, add_worth, keep_level, kept
+from controllers.planning import penalties
+from controllers.planning.dispatch import Dispatch, Form, Group, problem_of
+from controllers.planning.horizon import LEAST_WIDTH, Horizon, Outlook, Schedule
 from controllers.planning.margins import Margin, NetLoadMargin
-from controllers.planning.network_rows import NetworkRows, sunless_load_w
-from controllers.planning.pooling import Groups
-from controllers.prices import Prices
+from controllers.planning.network import FirstStepVoltage, LaterVoltage, Network
+from controllers.planning.objectives import Objective
+from controllers.planning.pooling import Clusters
+from controllers.planning.solvers import solve, solver_chain
+from controllers.planning.stored_energy import EvenCharge, RideThrough
+from controllers.solving.cache import Cache
 from controllers.solving.compiled import CompiledQp
-from controllers.solving.solvers import solve, solver_chain
-from plant.arrays import Floats, Shared
-from plant.curves import BATTERY_GAIN, GRID_DEADBAND_PU
+from controllers.voltage_limits import voltage_limits
+from plant.arrays import Floats
 from plant.village import Village
 
-DROOP_REACH = 0.85 * BATTERY_GAIN * (1 - GRID_DEADBAND_PU[0])  # in ratings, less what the lines take
+DROOP_SHARE = 0.85  # of the grid converter's dead band; the lines take the rest
 
 
-class _Program(Shared):
-    """The step that is applied, by household, and after it any later ones, by group."""
+class Reserve(Group):
+    def __init__(self, dispatch: Dispatch) -> None:
+        super().__init__(dispatch)
+        batteries, balance, steps = dispatch.batteries, dispatch.balance, dispatch.shape[:1]
+        uncovered_w = self.soft("reserve", steps, penalties.RESERVE)
+        covered_w = cp.sum(batteries.reserve_w + balance.curtailed_w, axis=1) + balance.extra_w
+        cover_w = self.parameter(lambda outlook: outlook.cover_w - LEAST_WIDTH, steps)
+        self.constraints += [
+            covered_w + uncovered_w >= cover_w,  # (21)
+            batteries.power_w + batteries.reserve_w <= batteries.max_discharge_w,  # (22)
+            batteries.reserve_wh <= batteries.spare_wh,  # (24)
+        ]
+        # With any more, the busbar would leave the grid converter's dead band first.
+        if dispatch.form.extra_load:
+            limits = voltage_limits(dispatch.whole)
+            ratings = DROOP_SHARE * limits.deadband_pu / limits.droop_pu
+            self.constraints.append(batteries.reserve_w <= ratings * batteries.max_discharge_w)
 
-    def __init__(
-        self, planner: "NestedPlanner", form: Form, groups: Groups, network: NetworkRows | None
-    ) -> None:
-        village, prices, horizon = planner.village, planner.prices, planner.horizon
-        self.groups, self.first = groups, Dispatch(village, prices, horizon.part(slice(1)), form)
-        self.later: Dispatch | None = None
-        self._horizon = horizon
-        if network:
-            network.add_to_first(self.first)
+
+class _Program:
+    """The step that is applied, by household, and after it any later ones, by cluster."""
+
+    def __init__(self, planner: "NestedPlanner", form: Form, with_network: bool) -> None:
+        village, horizon, network = planner.village, planner.horizon, planner.network
+        scale = planner.objective.penalty_scale(village)
+        first = Dispatch(village, horizon.part(slice(1)), form, scale)
+        self.parts = [first]
+        if with_network:
+            first.groups.append(FirstStepVoltage(first, network))
         if len(horizon) > 1:
-            self.later = Dispatch(
-                village, prices, horizon.part(slice(1, None)), form, after=(self.first, groups)
-            )
-            if groups.pools:  # a group has all its power only while none of its batteries is empty or full
-                keep_level(self.first, groups, village.full_wh - village.empty_wh)
-            if network:
-                network.add_to_later(self.later, groups)
-        self._parts = [self.first, *([self.later] if self.later else [])]
-        for part in self._parts:
-            add_floor(part)
-            _add_reserve(part)
-        if form.worth:
-            add_worth(self.first)
-        rows = [row for part in self._parts for row in part.rows]
-        self.problem = cp.Problem(cp.Minimize(sum(part.objective for part in self._parts)), rows)
+            # A uniform horizon is the paper's, in which every household has every step.
+            clusters = Clusters(village, np.arange(len(village)))
+            if planner.quick and len(horizon) < len(horizon.step_of):
+                clusters = Clusters.alike(village, with_network)
+            later = Dispatch(village, horizon.part(slice(1, None)), form, scale, after=(first, clusters))
+            self.parts, self.clusters = [first, later], clusters
+            if clusters.pools:  # a cluster has all its power only while no battery is empty or full
+                first.groups.append(EvenCharge(first, clusters, village.full_wh - village.empty_wh))
+            if with_network:
+                later.groups.append(LaterVoltage(later, network, clusters))
+        for part in self.parts:
+            part.groups += [RideThrough(part), Reserve(part), *planner.objective.groups(part)]
+        self.problem: cp.Problem | CompiledQp = problem_of(self.parts)
+        if planner.quick:
+            squared = [term for part in self.parts for group in part.groups for term in group.squared]
+            self.problem = CompiledQp(self.problem, squared, 1 / len(village))
 
-    @cached_property
-    def compiled(self) -> CompiledQp:
-        """The parameters must have values by now."""
-        squared = [term for part in self._parts for term in part.squared]
-        return CompiledQp(self.problem, squared, 1 / self.first.households)
-
-    def load(self, outlook: Outlook, cover_w: Floats) -> Callable[[], Schedule]:
+    def load(self, outlook: Outlook, cover_w: Floats, end_price: float) -> Callable[[], Schedule]:
         """Returns what reads the solution."""
-        more: dict = {"cover_w": cover_w[:1] - LEAST_WIDTH, "sunless_load_w": sunless_load_w(outlook)}
-        if (later := self.later) is None:
-            self.first.load(outlook, more | kept(self.first, outlook))
-            return lambda: self.first.schedule(outlook)
-        now, then = outlook.first(), self.groups.later(outlook)
-        self.first.load(now, more | kept(self.first, now) | {"end_price": 0.0})
-        more = {
-            "cover_w": cover_w[1:] - LEAST_WIDTH,
-            "end_price": end_price(later.prices, self._horizon, outlook),
-        }
-        later.load(then, kept(later, then) | more)
-        return lambda: self.groups.joined(outlook, self.first.schedule(now), later.schedule(then))
+        if len(self.parts) == 1:
+            self.parts[0].load(replace(outlook, cover_w=cover_w, end_price=end_price))
+            return lambda: self.parts[0].schedule(outlook)
+        (first, later), now = self.parts, outlook.part(slice(1), cover_w=cover_w[:1])
+        then = self.clusters.pooled(outlook.part(slice(1, None), cover_w=cover_w[1:], end_price=end_price))
+        first.load(now)
+        later.load(then)
+        return lambda: self.clusters.joined(outlook, first.schedule(now), later.schedule(then))
 
 
-def _add_reserve(dispatch: Dispatch) -> None:
-    steps, rating_w = dispatch.shape[:1], dispatch.data["max_discharge_w"]
-    uncovered_w = dispatch.soft("reserve", steps, 3 * dispatch.top_price)
-    covered_w = cp.sum(dispatch.reserve_w + dispatch.curtailed_w, axis=1) + dispatch.extra_w
-    dispatch.rows += [
-        covered_w + uncovered_w >= dispatch.parameter("cover_w", steps),  # (21)
-        dispatch.battery_w + dispatch.reserve_w <= rating_w,  # (22)
-        dispatch.reserve_wh <= dispatch.spare_wh,  # (24)
-    ]
-    if dispatch.form.extra_load:  # any more, and the busbar would leave the grid converter's dead band first
-        dispatch.rows.append(dispatch.reserve_w <= DROOP_REACH * rating_w)
-
-
+@dataclass(eq=False)
 class NestedPlanner:
     """Plans one connected village. With no margin it is a plain deterministic MPC.
 
-    With `quick`, the problem is compiled once, later steps pool households, and shedding and network rows
+    With `quick`, the problem is compiled once, later steps pool households, and shedding and network constraints
     join it only when the answer without them breaks one.
     Without, it is the plain path that those shortcuts are tested against.
     """
 
-    def __init__(
-        self,
-        village: Village,
-        prices: Prices,
-        horizon: Horizon,
-        margin: Margin | None,
-        solver: str,
-        quick: bool = True,
-    ) -> None:
-        self.village, self.prices, self.horizon = village, prices, horizon
-        self.margin, self.solver, self.quick = margin, solver, quick
-        self.net_load = isinstance(margin, NetLoadMargin)
-        self._programs, self._network = _Programs(), NetworkRows(village)
+    village: Village
+    objective: Objective
+    horizon: Horizon
+    margin: Margin | None
+    solver: str
+    quick: bool = True
+
+    def __post_init__(self) -> None:
+        self.net_load = isinstance(self.margin, NetLoadMargin)
+        self.network, self._programs = Network(self.village), Cache()
 
     def schedule(self, outlook: Outlook) -> Schedule:
         cover_w = np.zeros(len(self.horizon))
@@ -123,25 +117,15 @@ class NestedPlanner:
             schedule = self._solve(outlook, cover_w, shedding, network)
             if not shedding and (schedule.grid_w > outlook.grid_w).any():
                 shedding = True
-            elif not network and not self._network.hold_for(schedule, self.net_load):
+            elif not network and not self.network.carries(schedule, self.net_load):
                 shedding = network = True
             else:  # where none is needed, what is left of the reserve is the solver's rounding
                 return replace(schedule, reserve_w=schedule.reserve_w * (cover_w > LEAST_WIDTH)[:, None])
 
     def _solve(self, outlook: Outlook, cover_w: Floats, shedding: bool, network: bool) -> Schedule:
-        form = Form(shedding, outlook.deliverable, outlook.worth is not None, self.net_load)
+        form = Form(shedding, outlook.deliverable, outlook.storage_value is not None, self.net_load)
         if (form, network) not in self._programs:
-            # A uniform horizon is the paper's, in which every household has every step.
-            pooled = self.quick and len(self.horizon) < len(self.horizon.step_of)
-            groups = (
-                Groups.alike(self.village, by_position=network) if pooled else Groups.singly(self.village)
-            )
-            self._programs[form, network] = _Program(self, form, groups, self._network if network else None)
+            self._programs[form, network] = _Program(self, form, network)
         program = self._programs[form, network]
-        read = program.load(outlook, cover_w)
-        problem = program.compiled if self.quick else program.problem
-        return solve(problem, solver_chain(self.solver, cones=False), read, self.horizon.hours)
-
-
-class _Programs(Shared, dict[tuple[Form, bool], _Program]):
-    """Compiled problems by (form, network). One that a drill's branch compiles serves the others too."""
+        read = program.load(outlook, cover_w, self.objective.end_price(self.horizon, outlook))
+        return solve(program.problem, solver_chain(self.solver, cones=False), read, self.horizon.hours)

@@ -1,7 +1,7 @@
 """The receding-horizon controller: solve for the next 24 hours, apply the first step, and keep the rest."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Protocol
 
@@ -9,13 +9,13 @@ import numpy as np
 
 from controllers.interface import ExplainedPlan, Observation, by_section, interval_start_s, join_sections
 from controllers.planning.horizon import Horizon, Outlook, Schedule
-from controllers.planning.margins import Margin, NetLoadMargin
-from controllers.solving.solvers import SolveFailed
+from controllers.planning.margins import Margin
+from controllers.planning.solvers import SolveFailed
+from controllers.storage_value.estimator import ValueEstimator
 from plant.arrays import Floats, clip
 from plant.village import Village
 
 LAST_PLAN_H = 2.0  # an older plan knows less than the rule-based controller does
-COVER_TOLERANCE_W = 0.01
 
 
 class Planner(Protocol):
@@ -24,26 +24,37 @@ class Planner(Protocol):
     def schedule(self, outlook: Outlook) -> Schedule: ...
 
 
+@dataclass
+class Part:
+    """What is remembered of one connected part of the feeder."""
+
+    planner: Planner
+    last: Schedule | None = None
+    deliverable: bool = False  # it has shown that its backup energy cannot be held just anywhere
+    estimator: ValueEstimator | None = None  # for the controller that plans for the bill
+
+
+@dataclass(eq=False)
 class RecedingHorizon:
     """Plans each connected part of the feeder on its own. When no solver answers, the last plan stands in."""
 
-    def __init__(
-        self,
-        planner_for: Callable[[Village], Planner],
-        horizon: Horizon,
-        ride_through_h: float,
-        margin: Margin | None = None,
-    ) -> None:
-        self.planner_for, self.horizon = planner_for, horizon
-        self.ride_through_h, self.margin = ride_through_h, margin
-        self.planners: dict[Village, Planner] = {}
-        self.schedules: dict[Village, Schedule] = {}
-        self._uneven: set[Village] = set()
+    planner_for: Callable[[Village], Planner]
+    horizon: Horizon
+    ride_through_h: float
+    margin: Margin | None = None
+
+    def __post_init__(self) -> None:
+        self.parts: dict[tuple[frozenset[int], tuple[str, ...]], Part] = {}  # by cut lines and households
         self._safe_down_to: tuple[datetime, float] | None = None  # when it was planned, and the PV in W
 
     def plan(self, observation: Observation) -> ExplainedPlan:
         self._learn(observation)
-        plans = [(section, self._plan_part(part)) for section, part in by_section(observation)]
+        plans = []
+        for section, seen in by_section(observation):
+            key = (observation.cut_lines, seen.village.households)
+            if key not in self.parts:
+                self.parts[key] = Part(self.planner_for(seen.village))
+            plans.append((section, self._plan_part(self.parts[key], seen)))
         plan = join_sections(len(observation.village), plans)
         self._safe_down_to = (observation.time, float(np.sum(np.asarray(plan.pv_w) - plan.reserve_w)))
         return plan
@@ -52,37 +63,30 @@ class RecedingHorizon:
         if self.margin is None or self._safe_down_to is None:
             return
         planned_at, safe_w = self._safe_down_to
-        if self._intervals_since(planned_at, observation) != 1:
-            return
-        if isinstance(self.margin, NetLoadMargin):
-            self.margin.learn(observation.last_firm is False)
-        elif observation.last_pv_w is not None:
-            self.margin.learn(observation.last_pv_w < safe_w - COVER_TOLERANCE_W)
+        exceeded = self.margin.exceeded(observation, safe_w)
+        if exceeded is not None and self._intervals_since(planned_at, observation) == 1:
+            self.margin.learn(exceeded)
 
-    def _outlook(self, observation: Observation, loss_w: Floats | float) -> Outlook:
+    def _outlook(self, part: Part, observation: Observation, loss_w: Floats | float) -> Outlook:
         return Outlook.of(observation, self.horizon, self.ride_through_h, loss_w)
 
-    def _schedule(self, outlook: Outlook) -> Schedule:
-        """Most villages can hold their floor anywhere. One that shows that it cannot gets the rows for that."""
-        village = outlook.observation.village
-        if village not in self._uneven:
-            schedule = self.planners[village].schedule(outlook)
-            if not schedule.neglects_floor(self.horizon.hours):
+    def _schedule(self, part: Part, outlook: Outlook) -> Schedule:
+        """Most villages can hold their backup energy anywhere, and need no constraints on where it is."""
+        if not part.deliverable:
+            schedule = part.planner.schedule(outlook)
+            if not schedule.neglects_backup(self.horizon.hours):
                 return schedule
-            self._uneven.add(village)
-        return self.planners[village].schedule(replace(outlook, deliverable=True))
+            part.deliverable = True
+        return part.planner.schedule(replace(outlook, deliverable=True))
 
-    def _plan_part(self, observation: Observation) -> ExplainedPlan:
-        village = observation.village
-        if village not in self.planners:
-            self.planners[village] = self.planner_for(village)
-        last = self.schedules.get(village)
+    def _plan_part(self, part: Part, observation: Observation) -> ExplainedPlan:
+        last = part.last
         age = self._intervals_since(last.outlook.observation.time, observation) if last else 0
         if age * observation.interval_h > LAST_PLAN_H:
             last = None
-        outlook = self._outlook(observation, last.loss_w(village) if last else 0.0)
+        outlook = self._outlook(part, observation, last.loss_w(observation.village) if last else 0.0)
         try:
-            schedule = self.schedules[village] = self._schedule(outlook)
+            schedule = part.last = self._schedule(part, outlook)
         except SolveFailed as failure:
             if (
                 last is None
@@ -112,7 +116,7 @@ def step_as_plan(
         pv_w=schedule.pv_w[step],
         flexible_allowed=allowed,
         extra_load_w=float(schedule.extra_w[step]) * now.grid_up,
-        # In a blackout the floor is being spent, which is what it is for.
+        # In a blackout backup energy is being spent, which is what it is for.
         unkept=schedule.unkept if now.grid_up else schedule.unkept - {"ride_through"},
         retries=(failure,) if failure else schedule.retries,
         from_last_plan=failure is not None,

@@ -1,1 +1,1 @@
-"""Handing a program to a solver, and checking the answer."""
+"""Compiled programs, which are no part of a controller's state."""

@@ -1,11 +1,11 @@
-"""A CVXPY quadratic program, compiled once into matrices and an affine map from its parameters to its vectors.
+"""A CVXPY quadratic program, compiled once for PIQP into matrices and a map from its parameters to its vectors.
 
 CVXPY's own path spends three times as long on each solve as the solver does, and compiles a quadratic objective
 through a dense array that takes 78 GB for 1,000 households. So CVXPY compiles the linear part alone, and the
 squares are added here as the diagonal that they are. This reads CVXPY's `ParamConeProg`, hence its pinned version.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,8 +13,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from controllers.solving.qp import Qp, new_solvers
 from plant.arrays import Floats
+
+# CVXPY's memory for a parametrised program goes with variables × parameters, and grows to gigabytes.
+MAX_PARAMETRISED_ENTRIES = 1e6
 
 
 class Squares(NamedTuple):
@@ -27,10 +29,12 @@ class Squares(NamedTuple):
 
 
 class CompiledQp:
-    """No parameter may multiply a variable in a row, so that the matrices never change."""
+    """Minimise ½ xᵀPx + cᵀx with Ax = b, Gx ≤ h and lower ≤ x ≤ upper. The parameters move only the vectors."""
 
     def __init__(self, problem: cp.Problem, squares: Sequence[Squares], scale: float) -> None:
         """The objective of `problem` is `scale` times a sum that holds each of `squares` once."""
+        self.problem = problem
+        self._solver: Any = None
         linear = problem.objective.tree_copy({id(item.term): cp.Constant(0) for item in squares})
         # SciPy's is the one target that is always there, keeps bounds as bounds and knows no squares.
         data, _, _ = cp.Problem(linear, problem.constraints).get_problem_data(
@@ -50,7 +54,7 @@ class CompiledQp:
         column, row = np.divmod(tensor.row, rows)
         last = column == size
         if (tensor.col[~last] != tensor.shape[1] - 1).any():
-            raise ValueError("a parameter multiplies a variable in a row")
+            raise ValueError("a parameter multiplies a variable in a constraint")
         matrix = sparse.csc_matrix((tensor.data[~last], (row[~last], column[~last])), (rows, size))
         self._a, self._g = matrix[: self._equalities], -matrix[self._equalities :]
         offsets = sparse.csr_array(
@@ -59,24 +63,49 @@ class CompiledQp:
         self._map = sparse.vstack([program.q[:size], program.lb_tensor, program.ub_tensor, offsets]).tocsr()
         edges = [0, size, 2 * size, 3 * size, 3 * size + self._equalities, None]
         self._parts = [slice(*pair) for pair in pairwise(edges)]
-        diagonal, self._typical = np.zeros(size), np.ones(size)
+        self._weight, self._typical = np.zeros(size), np.ones(size)
         for _, variable, weight, typical in squares:
-            self._typical[self._columns[variable]] = typical
-            diagonal[self._columns[variable]] += (
-                2 * scale * np.broadcast_to(weight, variable.shape).ravel("F")
-            )
-        self._p = sparse.csc_matrix(sparse.diags(diagonal))
-        self._fixed_c, self._solvers = self._map[:size, [-1]].toarray().ravel(), new_solvers()
+            at = self._columns[variable]
+            self._weight[at] += scale * np.broadcast_to(weight, variable.shape).ravel("F")
+            self._typical[at] = typical
 
-    def solve(self, solver: str, options: dict[str, Any]) -> str | None:
-        """Sets the variables' values and returns None, or else returns the solver's status."""
+    def solve(self, options: dict[str, Any], refined: bool = False) -> str | None:
+        """With PIQP. Sets the variables' values and returns None, or else returns the solver's status."""
+        import piqp
+
+        c, lower, upper, minus_b, h = self._vectors()
+        if self._solver is None:
+            self._solver = piqp.SparseSolver()
+            # Each update would undo and redo PIQP's scaling, and the rounding would carry over from plan to plan.
+            for name, value in (options | {"preconditioner_iter": 0}).items():
+                setattr(self._solver.settings, name, value)
+            p = sparse.diags(2 * self._weight, format="csc")
+            self._solver.setup(p, c, self._a, -minus_b, self._g, None, h, lower, upper)
+        self._solver.update(c=c, b=-minus_b, h_u=h, x_l=lower, x_u=upper)
+        self._solver.settings.iterative_refinement_always_enabled = refined
+        if (status := self._solver.solve()) != piqp.PIQP_SOLVED:
+            self._solver = None  # it may hold NaN by now
+            # Refinement is slower, and finishes the few plans in a thousand that stall without it.
+            return status.name if refined else self.solve(options, refined=True)
+        self._store(np.array(self._solver.result.x))
+        return None
+
+    def solve_in_cvxpy(self, run: Callable[[cp.Problem], str | None]) -> str | None:
+        """For the other solvers. A large program goes to `run` as its matrices, with no parameters."""
+        if len(self._weight) * self._map.shape[1] <= MAX_PARAMETRISED_ENTRIES:
+            return run(self.problem)
+        (c, lower, upper, minus_b, h), at = self._vectors(), np.flatnonzero(self._weight)
+        x = cp.Variable(len(c), bounds=[lower, upper])
+        cost = c @ x + (self._weight * self._typical**2)[at] @ cp.square(x[at] / self._typical[at])
+        if not (refusal := run(cp.Problem(cp.Minimize(cost), [self._a @ x == -minus_b, self._g @ x <= h]))):
+            self._store(np.asarray(x.value))
+        return refusal
+
+    def _vectors(self) -> list[Floats]:
         values = np.concatenate([*(parameter.value.ravel("F") for parameter in self._parameters), [1.0]])
         vectors = self._map @ values
-        c, lower, upper, b, h = (vectors[part] for part in self._parts)
-        qp = Qp(self._p, c, self._a, -b, self._g, h, lower, upper, self._typical, self._fixed_c)
-        x, status = self._solvers[solver](qp, options)
-        if x is None:
-            return status
+        return [vectors[part] for part in self._parts]
+
+    def _store(self, x: Floats) -> None:
         for variable, columns in self._columns.items():
             variable.save_value(x[columns].reshape(variable.shape, order="F"))
-        return None

@@ -11,7 +11,7 @@ from controllers.observer import Observer, Sky
 from controllers.supervisor import Decision, Supervisor
 from feederlab.cosim.interval import Interval, metered
 from feederlab.setup.clock import Clock
-from feederlab.setup.control import covers_net_load, tariff_of
+from feederlab.setup.control import tariff_of
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import Status, Timeline
 from plant.model import Plant
@@ -33,7 +33,7 @@ class WorldState:
     @classmethod
     def at_start(cls, setup: Setup, trained: bool = True) -> "WorldState":
         scenario, environment = setup.scenario, setup.environment
-        learn_scale = scenario.controller.ambiguity == "calibrated" and not covers_net_load(scenario)
+        learn_scale = scenario.controller.ambiguity == "calibrated" and setup.margin == "solar"
         forecaster = SolarForecaster if trained else UntrainedForecaster
         solar = forecaster(environment.history(), scenario.seed, learn_scale, setup.outside_forecast_pu)
         loads = LoadForecaster(environment.timetable, environment.last_day_c(), environment.past_loads)
@@ -41,7 +41,7 @@ class WorldState:
         return cls(
             Plant(setup.village, setup.soc_start, setup.clock.plant_s),
             Observer(setup.village, solar, loads, peaks, environment.aspects, tariff_of(scenario)),
-            Supervisor(setup.controller.build(), setup.controller.label, scenario.controller.ride_through_h),
+            Supervisor(setup.build_controller(), setup.controller.label, scenario.controller.ride_through_h),
         )
 
     def learn(self, sky: Sky, steps: Steps) -> None:

@@ -19,9 +19,13 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """The files of one run. Tables are pandas frames, read when first asked for.
+    """The result that a run or a study left in `folder`. `result["service.lit"]` looks a key up in the summary.
 
-    `result["reliability.delivered_daylight"]` looks a dotted key up in the summary.
+    Attributes:
+        summary, settings: summary.json and scenario.yaml, as plain data.
+        intervals, households: pandas frames with a row for each control interval, and for each household in it.
+            Column names end in their unit, and powers are means over the interval.
+        violations, events: pandas frames of the limits that were broken, and of what happened when.
     """
 
     def __init__(self, folder: str | os.PathLike) -> None:

@@ -35,7 +35,10 @@ def summary_head(setup: Setup, kind: str) -> dict[str, Any]:
             "synthetic": setup.weather_source == SYNTHETIC,
             "clouds": setup.environment.clouds,
         },
-        "controller": {"name": setup.controller.label},
+        "controller": {
+            "name": setup.controller.label,
+            "margin": setup.margin if scenario.controller.name == "drjcc" else None,
+        },
         "versions": versions(),
         "inputs": hashes(setup.files),
     }

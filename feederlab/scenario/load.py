@@ -21,7 +21,10 @@ from feederlab.text import PADDING, Note, code_page_note, open_text
 
 
 class Scenario(Sections):
-    """A feederlab scenario. Every key is optional."""
+    """A feederlab scenario. Every key is optional, and a key's name ends in its unit.
+
+    In Python, `load` makes one. It is read-only, and its sections are attributes: `scenario.battery.capacity_wh`.
+    """
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A checked copy with new values at dotted keys: `scenario.changed({"battery.capacity_wh": 90})`."""
@@ -29,9 +32,11 @@ class Scenario(Sections):
 
 
 def load(source: str | os.PathLike | None = None, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario file or a bundled one such as "village"; with no source, the defaults.
+    """Read and check a `Scenario`. Raises `InputError`, which lists every problem.
 
-    `changes` maps dotted keys to new values, as `--set` does. Raises `InputError`.
+    Args:
+        source: A YAML file, or a bundled name such as "village". Without one, all keys have their defaults.
+        changes: New values at dotted keys, as `--set` gives them. A number is in the unit that ends its key.
     """
     if source is None:
         return _validate({}, changes or {}, None, Path.cwd())

@@ -82,6 +82,7 @@ class Control(Settings):
     ambiguity: Literal["unimodal", "symmetric", "unimodal_symmetric", "moments", "gaussian", "calibrated"] = (
         "unimodal"
     )
+    margin: Literal["auto", "solar", "net_load"] = Field("auto", description="The error that drjcc covers.")
     ride_through_h: Annotated[Hours, Field(le=720)] = 0.0
     solver: Literal["auto", "piqp", "clarabel", "ecos"] = "auto"
     horizon: Literal["growing", "uniform"] = Field("growing", description="Steps of the 24-hour plan.")
@@ -101,6 +102,10 @@ class Control(Settings):
         if self.allocation != "nested" and self.objective == "bill":
             raise ValueError(
                 f"{self.allocation} plans for the paper's cost alone; use allocation: nested, or objective: paper"
+            )
+        if self.allocation != "nested" and self.margin == "net_load":
+            raise ValueError(
+                f"{self.allocation} covers the solar error alone; use allocation: nested, or margin: auto"
             )
         if self.allocation != "nested" and self.solver == "piqp":
             raise ValueError(f"piqp cannot solve the cones of {self.allocation}; use clarabel, ecos or auto")

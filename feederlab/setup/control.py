@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 
 from controllers.interface import Controller
+from controllers.planning.horizon import Horizon
 from controllers.prices import Prices, Tariff
 from controllers.rule import Backup, Rule
 from feederlab.errors import InputError, bad_input, suggest
 from feederlab.scenario.checks import household_ids
 from feederlab.scenario.controllers import BUILT_IN, CUSTOM, installed
 from feederlab.scenario.load import Scenario
-from plant.village import Village
+from feederlab.setup.environment import Environment
 
 MAX_CONE_SIZE = 4000  # households × steps of a plan
 
@@ -29,7 +30,7 @@ ControllerChoice = str | os.PathLike | Controller | type[Controller] | None
 @dataclass(frozen=True)
 class ChosenController:
     label: str
-    build: Callable[[], Controller]
+    own: Controller | None = None  # a user's; a built-in one is made anew for each run
     file: Path | None = None
 
 
@@ -56,13 +57,14 @@ def tariff_of(scenario: Scenario) -> Tariff:
     return Tariff(by_minute, prices.wear_per_kwh, prices.flexible_lost_per_kwh, prices.critical_lost_per_kwh)
 
 
-def covers_net_load(scenario: Scenario) -> bool:
-    """The paper's margin is for the sun's mean alone, which will not do where the loads or the minutes are random."""
-    loads, homes = scenario.loads, scenario.feeder.households
-    listed = homes if isinstance(homes, tuple) else ()
-    appliances = (*loads.appliances, *(item for home in listed for item in home.appliances or ()))
-    random_use = loads.mix or any(home.kind for home in listed) or any(item.is_random for item in appliances)
-    return bool(scenario.controller.objective == "bill" or scenario.weather.clouds or random_use)
+def choose_margin(scenario: Scenario, environment: Environment) -> str:
+    """The paper's margin is for the sun's mean alone. That will not do where loads or minutes hold surprises."""
+    settings = scenario.controller
+    if settings.margin != "auto":
+        return settings.margin
+    if _uses_cones(scenario):
+        return "solar"
+    return "net_load" if settings.objective == "bill" or environment.past_loads else "solar"
 
 
 def _from_name(scenario: Scenario) -> ChosenController:
@@ -70,7 +72,7 @@ def _from_name(scenario: Scenario) -> ChosenController:
     if name in BUILT_IN:
         if _uses_cones(scenario):
             _require_cone_size(scenario)
-        return ChosenController(name, partial(_built_in, scenario))
+        return ChosenController(name)
     if name == CUSTOM:
         fault = "this scenario was run with a controller of your own"
         raise bad_input(
@@ -83,12 +85,18 @@ def _uses_cones(scenario: Scenario) -> bool:
     return scenario.controller.name == "drjcc" and scenario.controller.allocation != "nested"
 
 
+def _horizon(scenario: Scenario) -> Horizon:
+    """A plan for the bill has one interval, except the oracle's, which has the whole day that it sees."""
+    settings, interval_h = scenario.controller, scenario.step.control_s / 3600
+    if settings.objective == "bill" and settings.name != "oracle":
+        return Horizon(interval_h, growing=False, hours=interval_h)
+    return Horizon(interval_h, growing=settings.horizon == "growing")
+
+
 def _require_cone_size(scenario: Scenario) -> None:
     """Refuse a village for which one plan of the paper's model would take many seconds."""
-    from controllers.planning.horizon import Horizon
-
     settings, households = scenario.controller, len(household_ids(scenario.feeder))
-    steps = len(Horizon(scenario.step.control_s / 3600, growing=settings.horizon == "growing"))
+    steps = len(_horizon(scenario))
     if households * steps > MAX_CONE_SIZE:
         raise bad_input(
             f"{scenario.name}, feeder.households",
@@ -98,49 +106,44 @@ def _require_cone_size(scenario: Scenario) -> None:
         )
 
 
-def _built_in(scenario: Scenario) -> Controller:
+def built_in(scenario: Scenario, margin_kind: str) -> Controller:
+    """`margin_kind` comes from `choose_margin`."""
     settings = scenario.controller
     if settings.name == "rule":
         return Rule(settings.ride_through_h)
     if settings.name == "backup":
         return Backup(settings.keep_soc, settings.cut_soc)
-    from controllers.planning.horizon import Horizon
     from controllers.planning.margins import CalibratedMargin, Margin, MomentMargin, NetLoadMargin
     from controllers.planning.nested import NestedPlanner
+    from controllers.planning.objectives import BillObjective, PaperObjective
     from controllers.planning.receding import RecedingHorizon
 
-    horizon = Horizon(scenario.step.control_s / 3600, growing=settings.horizon == "growing")
-    common: dict[str, Any] = {"prices": prices_of(scenario), "horizon": horizon, "solver": settings.solver}
-    risk = 1 - settings.reliability
+    horizon, tariff, risk = _horizon(scenario), tariff_of(scenario), 1 - settings.reliability
+    objective = BillObjective(tariff) if settings.objective == "bill" else PaperObjective(prices_of(scenario))
+    common: dict[str, Any] = {"objective": objective, "horizon": horizon, "solver": settings.solver}
     if _uses_cones(scenario):
         from controllers.paper.allocation import ConePlanner
         from controllers.paper.cone_model import ConeModel
 
-        def planner_for(village: Village) -> ConePlanner:
-            model = ConeModel(
-                village, ambiguity=settings.ambiguity, correlation=scenario.weather.correlation, **common
-            )
-            return ConePlanner(model, settings.allocation, risk, scenario.seed)
-
-        return RecedingHorizon(planner_for, horizon, settings.ride_through_h)
+        model = partial(
+            ConeModel, ambiguity=settings.ambiguity, correlation=scenario.weather.correlation, **common
+        )
+        cones = partial(ConePlanner, model, settings.allocation, risk, scenario.seed)
+        return RecedingHorizon(cones, horizon, settings.ride_through_h)
     margin: Margin | None = None
-    if settings.name == "drjcc" and covers_net_load(scenario):
+    if settings.name == "drjcc" and margin_kind == "net_load":
         margin = NetLoadMargin(settings.ambiguity, risk)
     elif settings.name == "drjcc":
         calibrated = settings.ambiguity == "calibrated"
         margin = CalibratedMargin(risk) if calibrated else MomentMargin(settings.ambiguity, risk)
-    if settings.objective == "paper":
-        planner = partial(NestedPlanner, margin=margin, **common)
-        return RecedingHorizon(planner, horizon, settings.ride_through_h, margin)
-    from controllers.planning.bill import BillController, bill_planner
-    from controllers.worth.outages import OutageRates
+    receding = (partial(NestedPlanner, margin=margin, **common), horizon, settings.ride_through_h, margin)
+    if len(horizon) > 1:
+        return RecedingHorizon(*receding)
+    from controllers.planning.bill import BillController
+    from controllers.storage_value.outages import OutageRates
 
-    tariff = tariff_of(scenario)
-    if settings.name == "oracle":  # which plans the day that it sees
-        planner = partial(bill_planner, tariff=tariff, horizon=horizon, margin=None, solver=settings.solver)
-        return RecedingHorizon(planner, horizon, settings.ride_through_h)
     rates = OutageRates(settings.outages.per_month, settings.outages.mean_hours)
-    return BillController(tariff, rates, horizon.interval_h, settings.ride_through_h, margin, settings.solver)
+    return BillController(tariff, rates, *receding)
 
 
 def _from_file(spec: str) -> ChosenController:
@@ -172,7 +175,7 @@ def _own(given: Any, label: str, file: Path | None = None) -> ChosenController:
         raise bad_input(
             label, "it has no plan method", "Give it `def plan(self, observation) -> feederlab.Plan`."
         )
-    return ChosenController(label, lambda: controller, file)
+    return ChosenController(label, controller, file)
 
 
 def _guarded(action: Callable[[], Any], place: str, doing: str) -> Any:

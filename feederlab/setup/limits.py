@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.ride_through import Floor
+from controllers.ride_through import BackupEnergy
 from plant.arrays import Floats
 from plant.loads import DAY_MIN, FAN_C, Timetable
 from plant.village import Village
@@ -27,12 +27,14 @@ def ride_through_notes(
     )
     usable_wh = village.full_wh - village.empty_wh
 
-    def floor(equipment: Village, hours: float) -> Floor:
+    def backup(equipment: Village, hours: float) -> BackupEnergy:
         lengths = np.full(count, hours * count / 24)
-        return Floor.of(equipment, critical_w, clear_sky_pu, equipment.battery_w, np.arange(count), lengths)
+        return BackupEnergy.of(
+            equipment, critical_w, clear_sky_pu, equipment.battery_w, np.arange(count), lengths
+        )
 
     def holds(equipment: Village, hours: float) -> bool:
-        return bool(floor(equipment, hours).missing_wh(usable_wh).max() < 1e-6)
+        return bool(backup(equipment, hours).missing_wh(usable_wh).max() < 1e-6)
 
     if not wanted_h or holds(village, wanted_h):
         return []
@@ -54,7 +56,7 @@ def ride_through_notes(
         (ratings, "the power of the battery of", "raise its battery_w"),
     ):
         if holds(equipment, wanted_h):
-            now, ample = floor(village, wanted_h), floor(equipment, wanted_h)
+            now, ample = backup(village, wanted_h), backup(equipment, wanted_h)
             stuck_wh = np.minimum(usable_wh, ample.most_wh) - np.minimum(usable_wh, now.most_wh)
             cut_off_wh = now.least_wh - np.minimum(usable_wh, now.most_wh)
             worst = (cut_off_wh if cut_off_wh.max() > 1e-6 else stuck_wh).max(axis=0).argmax()

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from controllers.interface import Controller
 from feederlab.errors import bad_input
 from feederlab.inputs.weather.series import Place, Weather
 from feederlab.inputs.weather.synthetic import synthetic_weather
 from feederlab.scenario.checks import input_files
 from feederlab.scenario.load import Scenario
+from feederlab.setup import control
 from feederlab.setup.clock import SYNTHETIC_START, Clock, synthetic_site
 from feederlab.setup.control import ChosenController, ControllerChoice, choose_controller
 from feederlab.setup.environment import Environment
@@ -37,6 +39,14 @@ class Setup:
     weather_source: str
     files: tuple[Path, ...]  # every input
     notes: tuple[str, ...]  # assumptions and warnings, for the user to read before the run
+
+    @property
+    def margin(self) -> str:
+        return control.choose_margin(self.scenario, self.environment)
+
+    def build_controller(self) -> Controller:
+        own = self.controller.own
+        return control.built_in(self.scenario, self.margin) if own is None else own
 
 
 def prepare(

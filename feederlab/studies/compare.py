@@ -27,7 +27,7 @@ ENTRANTS: dict[str, dict[str, str]] = {
     "drjcc": _PAPER,
     "calibrated": _PAPER | {"ambiguity": "calibrated"},
     "bill": _PAPER | {"objective": "bill"},
-    **{name: _PAPER | {"allocation": name} for name in CONES},
+    **{name: _PAPER | {"allocation": name, "margin": "auto"} for name in CONES},
     "oracle": _PAPER | {"name": "oracle", "objective": "bill"},
     "paper-oracle": _PAPER | {"name": "oracle"},
 }

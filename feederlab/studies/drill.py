@@ -54,7 +54,7 @@ def prepare_drill(
     setup = prepare(
         scenario.changed({"outages": []}) if dropped else scenario, controller, max(last_end_h - run_h, 0)
     )
-    _copy(setup.controller.build(), setup)  # to find out before anything is written
+    _copy(setup.build_controller(), setup)  # to find out before anything is written
     if dropped:
         note = "the scenario's own outages are left out of the drill; --keep-outages keeps them"
         setup = replace(setup, notes=(*setup.notes, note))

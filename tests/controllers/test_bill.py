@@ -10,9 +10,9 @@ from support import run
 
 import feederlab
 from controllers.prices import Tariff
-from controllers.worth.outages import OutageRates
-from controllers.worth.program import LEVELS, Calendar, Pool, backward
-from controllers.worth.sky import SkyChain
+from controllers.storage_value.outages import OutageRates
+from controllers.storage_value.program import LEVELS, Calendar, Pool, backward
+from controllers.storage_value.sky import SkyChain
 
 QUICK = {"step": {"control_s": 1800, "plant_s": 600}, "feeder.households": 3}
 BILL = QUICK | {"controller.objective": "bill"}

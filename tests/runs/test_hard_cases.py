@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support import assert_sound, run
 
-from controllers.solving import qp, solvers
+from controllers.planning import solvers
+from controllers.solving.compiled import CompiledQp
 from feederlab import Plan
 
 
@@ -42,13 +43,15 @@ def test_an_overloaded_feeder_sheds_fans_and_then_lights():
 
 
 def test_the_next_solver_steps_in_when_one_answers_wrongly(monkeypatch):
-    honest = qp.Piqp.__call__
+    honest = CompiledQp.solve
 
-    def lying(*arguments):
-        x, status = honest(*arguments)
-        return x + 1, status
+    def lying(program, options):
+        status = honest(program, options)
+        for variable in program.problem.variables():
+            variable.save_value(variable.value + 1)
+        return status
 
-    monkeypatch.setattr(qp.Piqp, "__call__", lying)
+    monkeypatch.setattr(CompiledQp, "solve", lying)
     result = run({"step.control_s": 3600})
     assert (result["controller.solver_retries"], result["controller.fallbacks"]) == (24, 0)
     assert details(result, "solver_retry").str.contains("piqp: its answer is off").all()

@@ -59,7 +59,7 @@ def test_stored_energy_follows_battery_power():
 
 
 def test_the_stored_scenario_gives_the_same_rows_again(village, tmp_path, monkeypatch, trees_grown_once):
-    monkeypatch.setattr("controllers.forecast.predictors.Trees", trees_grown_once)  # train afresh
+    monkeypatch.setattr("controllers.forecast.predictors.Trees.__init__", trees_grown_once)  # train afresh
     feederlab.run(village.folder / "scenario.yaml", tmp_path)
     for name in TABLES:
         assert (tmp_path / name).read_bytes() == (village.folder / name).read_bytes()
@@ -100,9 +100,17 @@ def test_later_weather_changes_no_earlier_plan(tmp_path, settings):
 
 
 def test_the_oracle_does_see_the_future():
-    rows = run({"controller.name": "oracle"}).intervals
-    assert (rows.pv_planned_w <= rows.pv_available_w + 0.01).all()
-    assert rows.ok.all()
+    changes = {"controller.name": "oracle", "battery.soc_start": 0.2}
+    calm = run(changes).intervals
+    assert (calm.pv_planned_w <= calm.pv_available_w + 0.01).all()
+    assert calm.ok.all()
+    # Neither is announced, so a controller that cannot see them coming does the same in all three runs until 06:00.
+    for surprise in (
+        {"outages": [{"day": 1, "at": "06:00", "hours": 18}]},
+        {"events": [{"kind": "storm", "day": 1, "at": "06:00", "sun": 0}]},
+    ):
+        warned = run(changes | surprise).intervals
+        assert warned.stored_wh[23] > calm.stored_wh[23] + 20
 
 
 def test_with_little_history_it_persists_and_says_so(tmp_path):

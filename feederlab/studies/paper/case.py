@@ -35,7 +35,7 @@ class Case:
 def prepare_case(scenario: Scenario, design: Design) -> tuple[Setup, Case]:
     """The study day is the scenario's first. Raises `InputError`."""
     solver = "auto" if scenario.controller.solver == "piqp" else scenario.controller.solver
-    control = {"allocation": "evolutionary", "horizon": "uniform", "solver": solver}
+    control = {"allocation": "evolutionary", "horizon": "uniform", "solver": solver, "margin": "auto"}
     changes = {"name": "paper", "controller": control, "outages": [], "events": [], "expect": {}}
     setup = prepare(scenario.changed(changes | {"days": LEAST_DAYS}))
     setup = prepare(setup.scenario.changed({"days": _days_ahead(setup)}))

@@ -9,10 +9,10 @@ from controllers.interface import Observation
 from controllers.paper.allocation import even_split, search_split
 from controllers.paper.cone import covariance
 from controllers.paper.cone_model import ConeModel
-from controllers.planning.dispatch import SLACK_USED
-from controllers.planning.horizon import Horizon, Outlook, Schedule
+from controllers.planning.horizon import SLACK_USED, Horizon, Outlook, Schedule
 from controllers.planning.margins import MomentMargin
 from controllers.planning.nested import NestedPlanner
+from controllers.planning.objectives import PaperObjective
 from controllers.prices import COST_DIVISOR, Prices
 from feederlab.scenario.load import load
 from feederlab.setup.control import prices_of
@@ -36,6 +36,7 @@ class Laboratory:
     def __init__(self, case: Case) -> None:
         self.case, self.scenario = case, load(None, case.settings)
         self.village, self.prices = build_equipment(self.scenario).village, prices_of(self.scenario)
+        self.objective = PaperObjective(self.prices)
         self.horizon = Horizon(case.seen["interval_h"], growing=False)
         # Every plan meets the same errors.
         self.independent_w, self.correlated_w = map(
@@ -83,7 +84,7 @@ class Laboratory:
     def _model(self, trial: Trial, seen: Observation) -> ConeModel:
         solver = self.scenario.controller.solver
         return ConeModel(
-            seen.village, self.prices, self.horizon, trial.ambiguity, self._correlation(trial), solver
+            seen.village, self.objective, self.horizon, trial.ambiguity, self._correlation(trial), solver
         )
 
     def _cone(self, trial: Trial, seen: Observation) -> tuple[Schedule, Outcome]:
@@ -105,7 +106,7 @@ class Laboratory:
 
     def _nested(self, trial: Trial, seen: Observation) -> tuple[Schedule, Outcome]:
         started, margin = time.process_time(), MomentMargin(trial.ambiguity, 1 - trial.promise)
-        planner = NestedPlanner(seen.village, self.prices, self.horizon, margin, "auto")
+        planner = NestedPlanner(seen.village, self.objective, self.horizon, margin, "auto")
         lossless = planner.schedule(Outlook.of(seen, self.horizon, 0.0))
         schedule = planner.schedule(Outlook.of(seen, self.horizon, 0.0, lossless.loss_w(seen.village)))
         cost, cpu_s = planned_cost(schedule, self.prices), time.process_time() - started

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from pathlib import Path
 
-from controllers.solving.solvers import SolveFailed
+from controllers.planning.solvers import SolveFailed
 from feederlab.results.cells import write_rows
 from feederlab.results.folder import write_json, write_whole
 from feederlab.runs import Progress

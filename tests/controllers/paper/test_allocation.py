@@ -3,10 +3,11 @@
 import copy
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 import pytest
-from days import HOURLY, PRICES, observation
+from days import HOURLY, PAPER, observation
 from villages import star
 
 import feederlab
@@ -20,7 +21,7 @@ from feederlab.scenario.load import load
 from feederlab.setup.prepare import prepare
 
 
-def first_row_is_dear(risks):
+def first_family_is_dear(risks):
     return 0.25 + 0.0045 / risks[0]
 
 
@@ -36,7 +37,7 @@ def test_every_individual_is_a_split_within_bounds(risk):
 
 
 def test_the_search_finds_a_known_optimum():
-    found = [evolve(first_row_is_dear, 0.05, 6, np.random.default_rng(seed)).risks for seed in range(20)]
+    found = [evolve(first_family_is_dear, 0.05, 6, np.random.default_rng(seed)).risks for seed in range(20)]
     assert np.median(found, axis=0) == pytest.approx([0.045, *[0.001] * 5])
 
 
@@ -49,7 +50,7 @@ def test_splits_with_no_plan_lose_and_a_guess_is_never_made_worse():
     guess = np.array([0.02, 0.026, 0.001, 0.001, 0.001, 0.001])
 
     def fitness(risks):
-        return first_row_is_dear(risks) if risks[1] >= 0.025 else np.inf
+        return first_family_is_dear(risks) if risks[1] >= 0.025 else np.inf
 
     search = evolve(fitness, 0.05, 6, np.random.default_rng(0), guess)
     assert np.isinf(search.fitness).any()
@@ -60,20 +61,22 @@ def test_one_search_a_day_which_a_copy_repeats(monkeypatch):
     searches, search_split = [], allocation.search_split
     monkeypatch.setattr(allocation, "search_split", lambda *a: searches.append(a) or search_split(*a))
     village = star(2)
-    seen, model = (
-        observation(village, error=0.06),
-        ConeModel(village, PRICES, HOURLY, "unimodal", 0.9, "auto"),
+    seen = observation(village, error=0.06)
+    model = partial(
+        ConeModel, objective=PAPER, horizon=HOURLY, ambiguity="unimodal", correlation=0.9, solver="auto"
     )
 
     def plan(planner, hours):
         return planner.schedule(Outlook.of(replace(seen, time=seen.time + timedelta(hours=hours)), HOURLY, 0))
 
-    planner = ConePlanner(model, "evolutionary", 0.05, seed=1)
-    assert plan(planner, 0).fitness < 0.9 * plan(ConePlanner(model, "bonferroni", 0.05, seed=1), 0).fitness
+    planner = ConePlanner(model, "evolutionary", 0.05, 1, village)
+    assert (
+        plan(planner, 0).fitness < 0.9 * plan(ConePlanner(model, "bonferroni", 0.05, 1, village), 0).fitness
+    )
     plan(planner, 23)
     branch, yesterday = copy.deepcopy(planner), planner.risks
     assert len(searches) == 1
-    assert branch.model is model
+    assert branch.model._programs is planner.model._programs
     ahead = plan(branch, 24)
     assert planner.risks is yesterday
     assert np.array_equal(plan(planner, 24).battery_w, ahead.battery_w)

@@ -1,11 +1,12 @@
 """The cone model against the paper's equations, written out a second time with whole matrices."""
 
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from days import HOURLY, PRICES, observation, outlook
+from days import HOURLY, PAPER, PRICES, observation, outlook
 from scipy.linalg import sqrtm
 from villages import chain, star
 
@@ -23,7 +24,7 @@ UNEQUAL = {"pv_rated_w": np.array([20.0, 30.0, 45.0]), "battery_w": np.array([8.
 
 
 def model_of(village, correlation=0.5, solver="auto"):
-    return ConeModel(village, PRICES, HOURLY, "unimodal", correlation, solver)
+    return ConeModel(village, PAPER, HOURLY, "unimodal", correlation, solver)
 
 
 def settled(model, ahead, risks=RISKS):
@@ -33,7 +34,7 @@ def settled(model, ahead, risks=RISKS):
 
 
 def room_left(plan, around_w, correlation):
-    """By step: the least room in each of the rows (21) to (26), in W, Wh or V."""
+    """By step: the least room in each of the constraints (21) to (26), in W, Wh or V."""
     seen = plan.outlook.observation
     village, feeder, eta = seen.village, seen.village.feeder, seen.village.battery_efficiency
     admittance = feeder.admittance_siemens.toarray()
@@ -52,7 +53,7 @@ def room_left(plan, around_w, correlation):
         planned_v = 48 + inverse @ (plan.line_w[t] + (point_a * (point_v - 48))[1:])  # (1o)
         response = inverse @ (call - np.eye(3))  # (19)
         mean_v, std_v = planned_v + response @ mean_w, np.linalg.norm(response @ root, axis=1)
-        rows = (
+        constraints = (
             plan.reserve_w[t] - call_w[0],
             village.battery_w - plan.discharge_w[t] - call_w[1],
             village.battery_w - call_w[2],
@@ -60,7 +61,7 @@ def room_left(plan, around_w, correlation):
             48 * village.v_max_pu - mean_v - FACTORS[4] * std_v,
             mean_v - FACTORS[5] * std_v - 48 * village.v_min_pu,
         )
-        rooms.append(np.min(rows, axis=1))
+        rooms.append(np.min(constraints, axis=1))
     return np.array(rooms)
 
 
@@ -68,7 +69,7 @@ def room_left(plan, around_w, correlation):
     ("correlation", "band_pu", "error", "flexible_w", "binding"),
     [(0.0, (0.985, 1.012), 0.02, 17.0, [0, 1, 3, 4]), (0.9, (0.984, 1.015), 0.04, 22.0, [0, 1, 2, 3, 4, 5])],
 )
-def test_the_plan_meets_all_six_rows_and_wastes_no_room(correlation, band_pu, error, flexible_w, binding):
+def test_the_plan_meets_all_six_families_and_wastes_no_room(correlation, band_pu, error, flexible_w, binding):
     village = chain(3, ohm=1.2, v_min_pu=band_pu[0], v_max_pu=band_pu[1], **UNEQUAL)
     plan, around_w = settled(
         model_of(village, correlation), outlook(village, error=error, flexible_w=flexible_w)
@@ -81,10 +82,10 @@ def test_the_plan_meets_all_six_rows_and_wastes_no_room(correlation, band_pu, er
 
 def test_a_weak_battery_gets_only_the_share_that_its_ratings_allow():
     village = star(3, **UNEQUAL)
-    for risks, row in ((RISKS[[0, 5, 2, 3, 4, 5]], 1), (RISKS[[0, 1, 5, 3, 4, 5]], 2)):
+    for risks, family in ((RISKS[[0, 5, 2, 3, 4, 5]], 1), (RISKS[[0, 1, 5, 3, 4, 5]], 2)):
         plan = model_of(village).solve(outlook(village, error=0.03), risks)
         seen = plan.outlook.observation
-        margin_w = seen.error_mean_w[12] + 2 / 3 / np.sqrt(risks[row]) * seen.error_std_w[12]
+        margin_w = seen.error_mean_w[12] + 2 / 3 / np.sqrt(risks[family]) * seen.error_std_w[12]
         assert plan.share[12, 0] == pytest.approx(8.0 / margin_w, rel=1e-3)
         assert plan.share[12, 0] < 0.2
 
@@ -118,9 +119,11 @@ def test_compiling_each_outlook_changes_no_answer(monkeypatch):
 
 
 def decide(village, seen):
-    planner = ConePlanner(model_of(village), "bonferroni", 0.05, seed=1)
-    controller = RecedingHorizon(lambda _: planner, Horizon(1.0, growing=False), 0.0)
-    return Supervisor(controller, "bonferroni", 0.0).decide(seen), controller.schedules[village]
+    planner = partial(ConePlanner, model_of, "bonferroni", 0.05, 1)
+    controller = RecedingHorizon(planner, Horizon(1.0, growing=False), 0.0)
+    decision = Supervisor(controller, "bonferroni", 0.0).decide(seen)
+    (part,) = controller.parts.values()
+    return decision, part.last
 
 
 def test_the_plant_is_sent_the_models_shares():

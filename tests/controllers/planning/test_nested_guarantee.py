@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from days import HOURLY, PRICES, outlook
+from days import HOURLY, PAPER, outlook
 from villages import star
 
 from controllers.planning.margins import MomentMargin
@@ -62,7 +62,7 @@ def attack(ambiguity, risk, margin_scale):
     )
     margin = MomentMargin(ambiguity, risk)
     margin.factor *= margin_scale
-    plan = NestedPlanner(village, PRICES, HOURLY, margin, "auto").schedule(ahead)
+    plan = NestedPlanner(village, PAPER, HOURLY, margin, "auto").schedule(ahead)
     assert not plan.unkept
 
     # The adversary sees the plan, and aims just beyond the shortfall that it covers.

@@ -12,16 +12,16 @@ from controllers.prices import Tariff
 from plant.arrays import Floats, clip
 
 LEVELS = 40
-_EDGES = np.linspace(0, 1, LEVELS + 1) ** 1.5  # closest near empty, where the worth changes fastest
+_EDGES = np.linspace(0, 1, LEVELS + 1) ** 1.5  # closest near empty, where the value changes fastest
 
 
 @dataclass(frozen=True, eq=False)
-class Worth:
-    """What usable energy is worth at the end of an interval, in money per kWh."""
+class StorageValue:
+    """The value of usable energy at the end of an interval, in money per kWh."""
 
     segment_wh: Floats  # from empty upwards
-    marginal: Floats  # of each segment
-    counted_wh: Floats  # by battery: the most that is in the pool
+    premium: Floats  # of each segment, over `beyond`
+    counted_wh: Floats  # by battery: the most that counts towards the segments
     beyond: float  # of what a battery holds beyond that
 
 
@@ -54,7 +54,7 @@ class Calendar:
 def backward(calendar: Calendar, pool: Pool, tariff: Tariff, to_go: Floats) -> tuple[Floats, Floats]:
     """From the cost to go after the day, indexed [grid up or down, sky, level], to that before it.
 
-    Also gives the marginal worth of the energy left by each step: [step, grid, sky, segment].
+    Also gives the marginal value of the energy left by each step: [step, grid, sky, segment].
     """
     levels_wh, steps = pool.levels_wh, len(calendar.pv_w)
     widths_wh, (price, length_wh) = np.diff(levels_wh), _uses(calendar, pool, tariff)
@@ -66,14 +66,14 @@ def backward(calendar: Calendar, pool: Pool, tariff: Tariff, to_go: Floats) -> t
         fails, returns = calendar.fails[step], calendar.returns
         grid = np.array([[1 - fails, fails], [returns, 1 - returns]])
         after = calendar.sky_transition[step] @ (grid @ to_go.reshape(2, -1)).reshape(to_go.shape)
-        worth = marginal[step] = (after[..., :-1] - after[..., 1:]) / widths_wh
-        enough_wh = levels_wh[np.add.reduce(worth[:, :, None] > price[step, :, None], axis=-1)]
+        per_wh = marginal[step] = (after[..., :-1] - after[..., 1:]) / widths_wh
+        enough_wh = levels_wh[np.add.reduce(per_wh[:, :, None] > price[step, :, None], axis=-1)]
         room_wh = (enough_wh - begins_wh[step])[:, :, None] - lowest_wh[:, None]
         taken_wh = clip(room_wh, 0.0, length_wh[step, :, :, None])
         left_wh = lowest_wh + taken_wh @ np.ones(taken_wh.shape[-1])
         segment = np.searchsorted(levels_wh[1:-1], left_wh)
         at = rows + segment
-        ahead = after[..., :-1].take(at) - worth.take(at) * (left_wh - levels_wh[segment])
+        ahead = after[..., :-1].take(at) - per_wh.take(at) * (left_wh - levels_wh[segment])
         to_go = taken_wh @ price[step] + ahead
         to_go -= to_go[..., :1]  # only differences in energy matter
     return to_go, marginal

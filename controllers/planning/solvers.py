@@ -3,42 +3,28 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
-from typing import Any, ClassVar, Protocol, TypeVar
+from typing import TypeVar
 
 import cvxpy as cp
 
+from controllers.planning.horizon import Schedule
 from controllers.solving.compiled import CompiledQp
-from controllers.solving.qp import pass_on_interrupt
 from plant.arrays import Floats
 
 MAX_RESIDUAL_W = 0.02
+_ECOS_INTERRUPTED = -4
 
 _OPTIONS: dict[str, dict] = {
-    "piqp": {
-        "eps_abs": 1e-6,
-        "eps_rel": 1e-8,
-        "eps_duality_gap_abs": 1e-5,
-        "eps_duality_gap_rel": 1e-7,
-        "preconditioner_scale_cost": True,  # without it, one large plan in twenty stalls for 100 iterations
-    },
-    "clarabel": {},
+    "piqp": {"eps_abs": 1e-6, "eps_rel": 1e-8, "eps_duality_gap_abs": 1e-5, "eps_duality_gap_rel": 1e-7},
+    "clarabel": {"max_threads": 1},
     "ecos": {"max_iters": 200},
 }
 # To the same tolerances, 40 % sooner on the cone model, but less sure to get there.
 _ROUGH: dict[str, dict] = {"clarabel": {"iterative_refinement_enable": False}}
 
-
-class Checkable(Protocol):
-    """A dataclass with a `retries` field, which can tell how far it is from feasible."""
-
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def residual_w(self, hours: Floats) -> float: ...
-
-
-Answer = TypeVar("Answer", bound=Checkable)
+Answer = TypeVar("Answer", bound=Schedule)
 
 
 class SolveFailed(Exception):
@@ -77,15 +63,16 @@ def _run(problem: cp.Problem | CompiledQp, name: str, rough: bool) -> str | None
     """None on success, or else what went wrong."""
     options = _OPTIONS[name] | (_ROUGH.get(name, {}) if rough else {})
     if isinstance(problem, CompiledQp):
-        return problem.solve(name, options)
+        in_cvxpy = partial(_run, name=name, rough=rough)
+        return problem.solve(options) if name == "piqp" else problem.solve_in_cvxpy(in_cvxpy)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "inaccurate" is often right; the residuals decide
             data, chain, inverse = problem.get_problem_data(name.upper(), solver_opts=options)
             # A cold start keeps each plan a function of its data alone, and fails less often.
             answer = chain.solve_via_data(problem, data, warm_start=False, solver_opts=dict(options))
-            if name == "ecos":
-                pass_on_interrupt(answer)
+            if name == "ecos" and answer["info"]["exitFlag"] == _ECOS_INTERRUPTED:
+                raise KeyboardInterrupt  # ECOS catches Ctrl-C for itself
             problem.unpack_results(answer, chain, inverse)
     except (cp.SolverError, ValueError, ArithmeticError, MemoryError) as error:
         return str(error).partition(". ")[0] or type(error).__name__

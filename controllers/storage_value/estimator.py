@@ -1,4 +1,4 @@
-"""Keeps the worth of stored energy up to date for one connected village."""
+"""Keeps the value of stored energy up to date for one connected village."""
 
 from dataclasses import replace
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from controllers.interface import Observation, interval_start_s
 from controllers.prices import Tariff
-from controllers.reach import grid_reach_w, reach
-from controllers.worth import sky
-from controllers.worth.outages import OutageRates
-from controllers.worth.program import LEVELS, Calendar, Pool, Worth, backward
+from controllers.storage_value import sky
+from controllers.storage_value.outages import OutageRates
+from controllers.storage_value.program import LEVELS, Calendar, Pool, StorageValue, backward
+from controllers.transfer_limits import grid_transfer_w, transfer_limits
 from plant.arrays import Floats
 
 STEP_H = 0.25  # shorter control intervals share a step
@@ -19,16 +19,16 @@ FIRST_PASSES = 4  # over the same day; each later refresh makes one, from where 
 LINE_LOSS = 0.01
 
 
-class Appraiser:
+class ValueEstimator:
     def __init__(self, tariff: Tariff) -> None:
         self.tariff = tariff
         self._working = 0
         self._marginal: Floats | None = None  # by step from the last refresh
         self._ordinary: Floats  # the same with no outage announced
-        self._segment_wh = self._counted_wh = np.zeros(0)  # as in `Worth`, and so is the next
+        self._segment_wh = self._counted_wh = np.zeros(0)  # as in `StorageValue`, and so is the next
         self._beyond = self._refreshed_s = self._due_s = 0.0
 
-    def worth(self, seen: Observation, rates: OutageRates) -> Worth:
+    def value(self, seen: Observation, rates: OutageRates) -> StorageValue:
         interval_s = round(seen.interval_h * 3600)
         start_s = interval_start_s(seen.time, seen.interval_h)
         every = max(
@@ -50,7 +50,8 @@ class Appraiser:
         recent = slice(-3 * len(seen.pv_w), None)
         now = sky.classes(seen.past_sun_pu[recent], seen.past_clear_sky_pu[recent], seen.interval_h)[-1]
         down = not seen.grid_up and not seen.outage_end_known
-        return Worth(self._segment_wh, self._marginal[step, int(down), now], self._counted_wh, self._beyond)
+        premium = np.maximum(self._marginal[step, int(down), now] - self._beyond, 0.0)
+        return StorageValue(self._segment_wh, premium, self._counted_wh, self._beyond)
 
     def _refresh(self, seen: Observation, rates: OutageRates, every: int, steps_since: int) -> None:
         pool = self._pool(seen, rates)
@@ -74,13 +75,13 @@ class Appraiser:
             self._marginal = backward(noticed, pool, self.tariff, to_go)[1]
 
     def _pool(self, seen: Observation, rates: OutageRates) -> Pool:
-        """A battery counts for what it can pass in the hours at stake, or for as long as enough others last."""
+        """A battery counts for the energy that it can deliver in a likely outage, or while enough others last."""
         village, efficiency = seen.village, seen.village.battery_efficiency
         critical_w = seen.critical_w + village.port_standby_w
         own_w = (critical_w + seen.flexible_w).max(axis=0)
         power_w = np.minimum(
             seen.max_discharge_w,
-            own_w + reach(village, critical_w.max(axis=0), seen.max_discharge_w).export_w,
+            own_w + transfer_limits(village, critical_w.max(axis=0), seen.max_discharge_w).export_w,
         )
         capacity_wh = village.full_wh - village.empty_wh
         lasts_h = capacity_wh * efficiency / np.maximum(power_w, 1e-9) * (power_w > 0)
@@ -110,7 +111,7 @@ def _calendar(seen: Observation, rates: OutageRates, every: int) -> Calendar:
         _by_step(seen.flexible_w.sum(axis=1), every) * gross,
         np.full(
             len(hours),
-            grid_reach_w(village, (seen.critical_w + seen.flexible_w).max(axis=0) + seen.max_charge_w),
+            grid_transfer_w(village, (seen.critical_w + seen.flexible_w).max(axis=0) + seen.max_charge_w),
         ),
         _by_step(seen.import_per_kwh, every) / (village.grid_efficiency * village.port_efficiency),
         1 - np.exp(-step_h * rates.per_hour(hours)),
