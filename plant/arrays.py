@@ -17,6 +17,13 @@ class Shared:
         return self
 
 
+class Cache(Shared, dict):
+    """What its owner can build again. A deep copy shares it, and a pickled owner gets an empty one."""
+
+    def __reduce__(self) -> tuple:
+        return Cache, ()
+
+
 def clip(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
     """np.clip without its argument checks, which cost more than the work on a village's small arrays."""
     return np.minimum(np.maximum(values, low), high)

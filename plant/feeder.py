@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from plant.arrays import Floats, Ints, Shared
+from plant.arrays import Cache, Floats, Ints, Shared
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -34,6 +34,7 @@ class Feeder(Shared):
     line_ends: Ints  # by line: its two buses, the one that was reached first in front
     line_ohm: Floats  # by line: both conductors together
     household_bus: Ints
+    _cache: Cache = field(default_factory=Cache, init=False, repr=False)
 
     @classmethod
     def from_lines(
@@ -64,14 +65,6 @@ class Feeder(Shared):
                 branch[far] = branch[near]
         return branch
 
-    @cached_property
-    def path_ohm(self) -> Floats:
-        """By bus: the resistance of its way from the root."""
-        path_ohm = np.zeros(len(self.buses))
-        for (near, far), ohm in zip(self.line_ends.tolist(), self.line_ohm.tolist(), strict=True):
-            path_ohm[far] = path_ohm[near] + ohm
-        return path_ohm
-
     def _admittance_terms(self) -> tuple[Floats, tuple[Ints, Ints]]:
         (near, far), g = self.line_ends.T, 1 / self.line_ohm
         return np.r_[g, g, -g, -g], (np.r_[near, far, near, far], np.r_[near, far, far, near])
@@ -100,12 +93,19 @@ class Feeder(Shared):
         impedance[1:, 1:] = np.linalg.inv(admittance[1:, 1:])
         return impedance[:, self.household_bus]
 
+    def _factors(self) -> Any:
+        from scipy.sparse.linalg import splu
+
+        if not self._cache:
+            self._cache["factors"] = splu(self.admittance_siemens[1:, 1:])
+        return self._cache["factors"]
+
     def rise_v(self, current_a: Floats) -> Floats:
         """Each bus's voltage above the root's when households inject `current_a` (one column per case)."""
         if len(self.buses) <= DENSE_BUSES:
             return self._transfer_ohm @ current_a
         rise_v = self.incidence @ current_a
-        rise_v[0], rise_v[1:] = 0.0, _factors(self).solve(rise_v[1:])
+        rise_v[0], rise_v[1:] = 0.0, self._factors().solve(rise_v[1:])
         return rise_v
 
     def flow_v(self, injection_w: Floats) -> Floats:
@@ -169,11 +169,3 @@ def _search(root: Any, ends: Sequence[Sequence[Any]]) -> tuple[dict[Any, int], l
                 queue.append(far)
                 first.append(row)
     return numbers, first + sorted({row for bus in queue for row, _ in touching[bus]} - set(first))
-
-
-@lru_cache(maxsize=32)
-def _factors(feeder: Feeder) -> Any:
-    """Kept beside the feeder, since they cannot be pickled."""
-    from scipy.sparse.linalg import splu
-
-    return splu(feeder.admittance_siemens[1:, 1:])

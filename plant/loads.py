@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plant.arrays import Floats, Shared, clip
+from plant.arrays import Cache, Floats, Shared, clip
 
 DAY_MIN = 1440
 FAN_C = (18.0, 26.0)  # a fan is off at the first temperature and flat out at the second
@@ -48,7 +48,7 @@ class Timetable(Shared):
         self._by_class_w = np.array([critical, ~critical])[:, :, None] * self.power_w
         self._fan = np.array([a.kind == "fan" for a in appliances], dtype=float)
         self._light = np.array([a.kind == "light" for a in appliances], dtype=float)
-        self._days: dict[tuple[float, float], Floats] = {}
+        self._days = Cache()
 
     def running(self, start_min: Floats, length_min: float) -> Floats:
         """The fraction of the time switched on: a row per interval and a column per appliance."""

@@ -1,11 +1,11 @@
 """The equipment of a village and its ratings."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from plant.arrays import Floats, Shared
+from plant.arrays import Cache, Floats, Shared
 from plant.feeder import Feeder, Section
 
 
@@ -29,6 +29,7 @@ class Village(Shared):
     grid_standby_w: float
     v_min_pu: float
     v_max_pu: float
+    _parts: Cache = field(default_factory=Cache, init=False, repr=False)
 
     def __post_init__(self) -> None:
         # Users' controllers are handed this very object.
@@ -79,10 +80,6 @@ class Village(Shared):
             sections = self.feeder.split(cut_lines)
             self._parts[cut_lines] = [(s, self._part(s) if cut_lines else self) for s in sections]
         return self._parts[cut_lines]
-
-    @cached_property
-    def _parts(self) -> dict[frozenset[int], list[tuple[Section, "Village"]]]:
-        return {}
 
     def _part(self, section: Section) -> "Village":
         homes = section.households

@@ -15,8 +15,7 @@ from controllers.planning.horizon import LEAST_WIDTH, Horizon, Outlook
 from controllers.planning.objectives import PaperObjective
 from controllers.planning.solvers import SolveFailed, solve, solver_chain
 from controllers.planning.stored_energy import RideThrough
-from controllers.solving.cache import Cache
-from plant.arrays import Floats
+from plant.arrays import Cache, Floats
 from plant.village import Village
 
 # CVXPY's memory for cones goes with variables × parameters: 5 GB for 96 steps of 10 households. Beyond so

@@ -20,10 +20,9 @@ from controllers.planning.objectives import Objective
 from controllers.planning.pooling import Clusters
 from controllers.planning.solvers import solve, solver_chain
 from controllers.planning.stored_energy import EvenCharge, RideThrough
-from controllers.solving.cache import Cache
 from controllers.solving.compiled import CompiledQp
 from controllers.voltage_limits import voltage_limits
-from plant.arrays import Floats
+from plant.arrays import Cache, Floats
 from plant.village import Village
 
 DROOP_SHARE = 0.85  # of the grid converter's dead band; the lines take the rest
