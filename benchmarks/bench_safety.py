@@ -1,6 +1,6 @@
 """How soon armed devices are safe, and how well instruments track, on the mocks of the test suite.
 
-python benchmarks/bench_safety.py          # about four minutes; needs Mosquitto
+python benchmarks/bench_safety.py          # about three minutes; needs Mosquitto
 """
 
 import os
@@ -43,7 +43,7 @@ GIVE_UP_S = 6
 
 
 def seconds_to_safe(blow: str, folder: Path) -> dict[str, str]:
-    """The default `ttl_s` of 3. Only a lost broker, and gateways of their own, need Mosquitto."""
+    """The default `ttl_s` of 3. Only a lost broker needs Mosquitto."""
     with ExitStack() as stack:
         devices = {name: stack.enter_context(kind()) for name, kind in INSTRUMENTS.items()}
         entries = [
@@ -55,22 +55,11 @@ def seconds_to_safe(blow: str, folder: Path) -> dict[str, str]:
             for name, (_, own) in NODES.items()
         ]
         url = Address("127.0.0.1", free_port())
-        where, gateways = ("--listen", f"{url.host}:{url.port}"), []
-        if blow in ("broker killed", "gateways killed"):
+        where = ("--listen", f"{url.host}:{url.port}")
+        if blow == "broker killed":
             broker = Mosquitto(folder).start()
             stack.callback(broker.stop)
             url, where = broker.address, ("--broker", broker.address)
-        if blow == "gateways killed":
-            options = [(name, "--address", device.address) for name, device in devices.items()]
-            options += [
-                ("esphome-supply", "--var", "prefix=psu", "--var", "max_a=1"),
-                ("tasmota", "--var", "topic=t"),
-            ]
-            gateways = [
-                stack.enter_context(started("gateway", *where, "--device", f"h{n}", "--profile", *words))
-                for n, words in enumerate(options, 1)
-            ]
-            entries = ["{power_w: 20}"] * len(options)
         (folder / "night.yaml").write_text(
             NIGHT + "".join(f"    h{n}: {e}\n" for n, e in enumerate(entries, 1))
         )
@@ -90,8 +79,8 @@ def seconds_to_safe(blow: str, folder: Path) -> dict[str, str]:
         os.close(terminal) if blow == "SIGHUP" else stack.callback(os.close, terminal)
         if blow == "broker killed":
             broker.stop()
-        for process in gateways or [bench] * blow.startswith("SIG"):
-            process.send_signal(getattr(signal, blow, signal.SIGKILL))
+        else:
+            bench.send_signal(getattr(signal, blow))
         while len(took_s) < len(devices) and (waited_s := time.monotonic() - began_s) < GIVE_UP_S:
             took_s = {name: waited_s for name, device in devices.items() if not device.power_w} | took_s
             time.sleep(0.005)
@@ -142,6 +131,7 @@ def tracking(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for each in ("SIGKILL", "SIGHUP", "broker killed", "gateways killed"):
+        os.environ["XDG_STATE_HOME"] = scratch
+        for each in ("SIGKILL", "SIGHUP", "broker killed"):
             print(each, seconds_to_safe(each, Path(scratch)), flush=True)
         tracking(Path(scratch))

@@ -18,6 +18,8 @@ ONLINE, OFFLINE = "online", "offline"
 EMERGENCY = "emergency"  # starts a stop that a reading caused
 LET_GO, TEST_TIMER = "let_go", "test_timer"  # the flags of a command to a gateway
 NOISE_W = 0.5  # what a sensor may read while nothing flows
+CUT_ITS_POWER = "cut its power"
+CONFIRM_S = 8.0  # for a kit to show 0 W; a device behind a gateway may report only every 5 s
 
 _EVENT_KIND = re.compile(r"(kit|instrument|message|timer)_[a-z_]{1,30}")
 _SOC_SLACK = 0.05  # a gauge may overshoot its ends a little; more than this is a percentage or a fault
@@ -61,7 +63,8 @@ class Behind:
     age_s: float = 0.0  # of the reading
     armed: bool = False
     live: bool = False  # it has been driven, and has not been seen safe since
-    timer: bool = False  # it has a dead-man timer of its own
+    timer: bool = False  # it has a dead-man timer of its own, which has been seen to act
+    timer_in_profile: bool = False  # it is said to have one
     reads_back: bool = True  # its limits are
     drives: tuple[str, ...] = ()  # discharge, charge, switch
     modelled: tuple[str, ...] = ()  # the readings that it does not have
@@ -88,6 +91,14 @@ class Rejected(ValueError):
 def is_above(value: float, limit: float, slack: float = 0.0) -> bool:
     """Whether a reading is beyond its limit, either way, by more than a regulator overshoots."""
     return abs(value) > 1.2 * limit + slack
+
+
+def zero_is_overdue(waited_s: float, age_s: float = 0.0) -> bool:
+    """Whether to warn of a kit that was told to stop `waited_s` ago, and has not shown 0 W.
+
+    Every kit reports once a second. `age_s` is that of a gateway's reading: its device is given until its next report.
+    """
+    return waited_s - age_s > 1.2 or waited_s > CONFIRM_S
 
 
 def emergency_text(household: str, why: str) -> str:
@@ -132,6 +143,9 @@ class Topics:
 
     def armed(self, kit: str) -> str:
         return self._of(kit, "armed")
+
+    def tripped(self, kit: str) -> str:
+        return self._of(kit, "tripped")
 
     @property
     def everything(self) -> str:

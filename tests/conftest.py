@@ -57,6 +57,12 @@ def no_login(monkeypatch):
         monkeypatch.delenv(name)
 
 
+@pytest.fixture(autouse=True)
+def own_records(monkeypatch, tmp_path_factory):
+    """A trip that one test leaves in a gateway's record must reach neither the next nor the user's own."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / "state" / os.urandom(8).hex()))
+
+
 @pytest.fixture
 def mosquitto(tmp_path):
     server = Mosquitto(tmp_path).start()

@@ -2,12 +2,13 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from feederlab.bench.guard import Ward
 from feederlab.errors import bad_input
-from feederlab.scenario.bench import EMULATED, PROFILES, Bench, Device
+from feederlab.scenario.bench import EMULATED, NATIVE, PROFILES, Bench, Device
 from feederlab.scenario.yamlfile import Document
 from feederlab.text import read_text
 from hil.bridge.pace import LOCKSTEP
@@ -101,6 +102,12 @@ def read_ward(household: str, device: Device, place: str, limit_w: float, watche
     )
 
 
+def wards_of(devices: Mapping[str, Device], village: Village) -> dict[str, Ward]:
+    """Of those that have a profile."""
+    own = {name: device for name, device in devices.items() if device.profile not in (NATIVE, EMULATED)}
+    return {name: ward_of(name, device, village) for name, device in own.items()}
+
+
 def arming_notes(ward: Ward) -> list[str]:
     name, profile = ward.household, ward.hookup().profile
     if not ward.armed:
@@ -110,6 +117,16 @@ def arming_notes(ward: Ward) -> list[str]:
         way = "its broker" if profile.over_mqtt else "its cable"
         notes.append(
             f"{name} is armed and has no dead-man timer: it stays on if {way} or this computer fails"
+        )
+    elif not profile.reverting_timer:
+        notes.append(f"{name}'s own dead-man timer counts only if `feederlab commission` has seen it act")
+    if any(entry.clears for entry in profile.setup):
+        notes.append(
+            f"{name}'s setup clears any tripped protection at the start; list them under protections"
+        )
+    if any(write.is_switch and not write.shown_at for write in profile.writes):
+        notes.append(
+            f"{name}'s switch is not read back, so a trip or a press of OFF would be undone; add a readback"
         )
     if not profile.reads_back:
         notes.append(f"{name} is driven without its limits being read back; add a readback to its profile")

@@ -2,18 +2,20 @@
 
 It has a session of its own, so that a closed terminal does not end it, and it learns of the bench's end from
 its standard input. It also serves the embedded broker, since a device may be reachable only through that.
+`feederlab gateway` has its one gateway run in the same way, and so is to the guard what a bench is.
 """
 
 import json
 import os
+import queue
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, replace
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 
 from feederlab.bench import processes
 from hil.errors import Problem, SetupError, bad_setup
@@ -54,21 +56,39 @@ class Ward:
         return Instrument(hookup, self.address or "", self.place)
 
 
+class Outcome(NamedTuple):
+    left_on: bool  # a device was not seen safe
+    troubled: bool  # an emergency has not been cleared, or a gateway failed
+
+
 class GuardProcess:
     """The bench's hold on its guard. Entering raises `SetupError`, and sets `broker` to the one in use."""
 
     def __init__(
-        self, bench: str, wards: Sequence[Ward], broker: Address, listen: Sequence[Address], sockets: int
+        self,
+        bench: str,
+        wards: Sequence[Ward],
+        broker: Address,
+        listen: Sequence[Address],
+        sockets: int,
+        patience_s: float = 0.0,
     ) -> None:
-        """With `listen`, the guard serves the embedded broker at the first of them that is free."""
+        """With `listen`, the guard serves the embedded broker at the first of them that is free.
+
+        `patience_s` is for a broker that is yet to start.
+        """
         self.broker = broker
         self.on_death: Callable[[str], None] = lambda why: None
+        self.on_event: Callable[[str, str], None] = lambda kind, detail: None
+        self.ended = threading.Event()  # the guard, and any that replaced it, has gone
+        self.outcome: Outcome | None = None  # its last word
         self._orders = {
             "bench": bench,
             "wards": [asdict(ward) for ward in wards],
             "broker": asdict(broker),
             "listen": [asdict(address) for address in listen],
             "sockets": sockets,
+            "patience_s": patience_s,
             "rescue": False,
         }
         self._listen = listen
@@ -86,6 +106,7 @@ class GuardProcess:
                     fault = f"the guard did not start ({processes.last_words(errors)})"
                     raise bad_setup("bench.devices", fault, "Reinstall feederlab.")
             except BaseException:
+                self._process.stdout.close()
                 self.__exit__()
                 raise
         self.broker = replace(self.broker, host=answer["host"], port=answer["port"])
@@ -93,16 +114,36 @@ class GuardProcess:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._dismissed = True
-        _dismiss(self._process)
+        self.dismiss(patience_s=3)
+
+    def dismiss(self, patience_s: float) -> None:
+        """One that has not seen its devices safe by then goes on trying by itself."""
+        if not self._dismissed:
+            self._dismissed = True
+            processes.dismiss(self._process, patience_s)
 
     def _watch(self) -> None:
-        self._process.wait()
-        if self._dismissed:
-            return
-        self.on_death("the guard's process has ended; another is started to make its devices safe")
-        listen = [asdict(replace(address, port=self.broker.port)) for address in self._listen[:1]]
-        _dismiss(_start(self._orders | {"rescue": True, "listen": listen}, subprocess.DEVNULL))
+        self._listen_to(self._process)
+        if not self._dismissed:
+            self.on_death("the guard's process has ended; another is started to make its devices safe")
+        if not (self._dismissed or (self.outcome and not self.outcome.left_on)):
+            listen = [asdict(replace(address, port=self.broker.port)) for address in self._listen[:1]]
+            rescuer = _start(self._orders | {"rescue": True, "listen": listen}, subprocess.DEVNULL)
+            processes.dismiss(rescuer, patience_s=0)
+            self._listen_to(rescuer)
+        self.ended.set()
+
+    def _listen_to(self, process: processes.Process) -> None:
+        assert process.stdout is not None
+        with process.stdout:
+            for line in process.stdout:
+                with suppress(ValueError):  # it was killed within a line
+                    fields = json.loads(line)
+                    if "event" in fields:
+                        self.on_event(*fields["event"])
+                    elif "outcome" in fields:
+                        self.outcome = Outcome(*fields["outcome"])
+        process.wait()
 
 
 def _start(orders: dict[str, Any], errors: IO[bytes] | int) -> processes.Process:
@@ -112,13 +153,6 @@ def _start(orders: dict[str, Any], errors: IO[bytes] | int) -> processes.Process
         process.stdin.write(json.dumps(orders, default=str).encode() + b"\n")
         process.stdin.flush()
     return process
-
-
-def _dismiss(process: processes.Process) -> None:
-    """One that has not seen its devices safe goes on trying by itself."""
-    assert process.stdout is not None
-    process.stdout.close()
-    processes.dismiss(process, patience_s=3)
 
 
 def serve() -> None:
@@ -133,11 +167,14 @@ def serve() -> None:
         dismissed.set()
 
     threading.Thread(target=await_the_end, daemon=True).start()
+    # Written on a thread, so that a caller who is frozen cannot hold up a gateway.
+    news: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
+    teller = threading.Thread(target=_tell, args=(iter(news.get, None),), daemon=True)
     with ExitStack() as stack:
         try:
             reserve_descriptors(orders["sockets"])
             broker = _broker(orders, stack)
-            gateways = [_gateway(fields, broker, orders) for fields in orders["wards"]]
+            gateways = [_gateway(fields, broker, orders, news.put) for fields in orders["wards"]]
             gateways.sort(key=lambda each: each.device.profile.over_mqtt)  # those may wait for a broker
             for gateway in gateways:
                 stack.enter_context(gateway)
@@ -145,10 +182,15 @@ def serve() -> None:
             _answer({"problems": error.problems})
             return
         _answer({"host": broker.host, "port": broker.port})
+        teller.start()
         while not dismissed.wait(0.2):
             pass
         for gateway in gateways:  # all at once, before any is waited for
             gateway.let_go()
+    troubled = any(gateway.emergency or gateway.failure for gateway in gateways)
+    news.put({"outcome": Outcome(any(gateway.device.live for gateway in gateways), troubled)})
+    news.put(None)
+    teller.join(1)
 
 
 def _broker(orders: dict[str, Any], stack: ExitStack) -> Address:
@@ -159,14 +201,28 @@ def _broker(orders: dict[str, Any], stack: ExitStack) -> Address:
     return stack.enter_context(first_free([Address(**fields) for fields in orders["listen"]])).address
 
 
-def _gateway(fields: dict[str, Any], broker: Address, orders: dict[str, Any]) -> Gateway:
+def _gateway(
+    fields: dict[str, Any], broker: Address, orders: dict[str, Any], tell: Callable[[dict[str, Any]], None]
+) -> Gateway:
     ward = replace(Ward(**fields), broker=fields["broker"] and Address(**fields["broker"]))
-    patience_s = LINGER_S * orders["rescue"]
-    gateway = Gateway(ward.device(broker, patience_s), broker, Topics(orders["bench"]), linger_s=LINGER_S)
+    gateway = Gateway(
+        ward.device(broker, LINGER_S if orders["rescue"] else orders["patience_s"]),
+        broker,
+        Topics(orders["bench"]),
+        lambda *event: tell({"event": event}),
+        0.0 if orders["rescue"] else orders["patience_s"],
+        LINGER_S,
+        known_as=Address(**orders["broker"]),
+    )
     if orders["rescue"]:
         gateway.device.live = ward.armed
         gateway.let_go()
     return gateway
+
+
+def _tell(news: Iterable[dict[str, Any]]) -> None:
+    for fields in news:
+        _answer(fields)
 
 
 def _answer(fields: dict[str, Any]) -> None:

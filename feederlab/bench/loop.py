@@ -13,10 +13,11 @@ import numpy as np
 from feederlab.bench.apart import open_apart
 from feederlab.bench.devices import devices_of, outside, speed_of
 from feederlab.bench.station import Readings, Station, open_station
-from feederlab.bench.status import Status
-from feederlab.bench.summary import CapacityFit
+from feederlab.bench.status import Status, Zero
+from feederlab.bench.summary import CapacityFit, zero_of
 from feederlab.cosim.kits import Happening, KitStep, StopRun
 from feederlab.errors import bad_input
+from feederlab.scenario.bench import EMULATED
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import spans_of
 from hil.bridge.pace import LOCKSTEP
@@ -95,8 +96,11 @@ class BenchLoop:
         return found
 
     def summary(self) -> dict[str, Any]:
-        with suppress(StopRun):
+        try:
             self._summary = self.station.summary()
+        except StopRun:  # nobody is left to hear the kits confirm
+            for kit in self._summary["kits"] if not self._summary["zero_confirmed"] else ():
+                kit["left_on"] = kit["kind"] != EMULATED and not kit["read_only"]
         kits = [kit | self._capacity.figures(self._index[kit["household"]]) for kit in self._summary["kits"]]
         return self._summary | {"kits": kits}
 
@@ -104,6 +108,14 @@ class BenchLoop:
         with suppress(StopRun):
             self._status = self.station.status()
         return self._status
+
+    def zero(self) -> Zero | None:
+        """None until the kits have been told to stop, and have had a moment to answer."""
+        try:
+            return self.station.zero()
+        except StopRun:
+            zero = zero_of(self.summary())
+            return zero if zero.left_on else None
 
     def _keep(self, new: list[Happening]) -> tuple[Happening, ...]:
         self._recent = new

@@ -6,10 +6,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from feederlab.bench.devices import arming_notes, fit_of, own_broker, ward_of
+from feederlab.bench.devices import arming_notes, fit_of, own_broker, wards_of
 from feederlab.bench.guard import GuardProcess, Ward
 from feederlab.errors import bad_input
-from feederlab.scenario.bench import EMULATED, NATIVE, WAIT_S, Bench, Device
+from feederlab.scenario.bench import NATIVE, WAIT_S, Bench, Device
 from hil.bridge.native import NativeKit
 from hil.bridge.peer import Peer
 from hil.mqtt.address import Address, parse_address
@@ -39,11 +39,7 @@ def open_rig(
     """
     if broker and listen:
         raise bad_input("--listen", "it is for the embedded broker", "Leave out --listen or --broker.")
-    wards = {
-        name: ward_of(name, device, village)
-        for name, device in devices.items()
-        if device.profile not in (NATIVE, EMULATED)
-    }
+    wards = wards_of(devices, village)
     notes = [note for ward in wards.values() for note in arming_notes(ward)]
     own = {name: own_broker(name, d.broker) for name, d in devices.items() if d.profile == NATIVE}
     sought = not all(own.values()) or any(not (ward.broker or ward.address) for ward in wards.values())

@@ -13,7 +13,7 @@ from feederlab.bench.devices import devices_of, outside, speed_of
 from feederlab.bench.emulation import build_kits
 from feederlab.bench.errors import as_input_error
 from feederlab.bench.rig import Rig, open_rig
-from feederlab.bench.status import KitStatus, Status
+from feederlab.bench.status import KitStatus, Status, Zero
 from feederlab.bench.summary import summarise
 from feederlab.cosim.kits import Happening, StopRun
 from feederlab.scenario.bench import EMULATED
@@ -90,7 +90,12 @@ class Station:
         self.bridge.emergency("", why)
 
     def summary(self) -> dict[str, Any]:
-        return summarise(self._name, self.bridge.pace, self.bridge.peers)
+        return summarise(self._name, self.bridge)
+
+    def zero(self) -> Zero | None:
+        left_on = self.bridge.unconfirmed()
+        only_read = [peer.household for peer in self.bridge.peers if peer.read_only]
+        return None if left_on is None else Zero(left_on, only_read)
 
     def status(self) -> Status:
         """Read without the bridge's lock, so that no display can hold up a command."""

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from hil.bridge.peer import Peer
+from hil.protocol import CUT_ITS_POWER
 
 TRACKED_STEPS = 60
 
@@ -27,7 +28,7 @@ class KitStatus(NamedTuple):
         errors_w = tally.errors_w[-TRACKED_STEPS:]
         return cls(
             peer.household,
-            "read-only" if peer.behind and not peer.behind.armed and not peer.stale else peer.mode,
+            "read-only" if peer.read_only and not peer.stale else peer.mode,
             order.setpoint.battery_w if order else math.nan,
             latest.battery_w if latest else math.nan,
             latest.soc if latest else math.nan,
@@ -43,3 +44,20 @@ class Status(NamedTuple):
     late_steps: int
     danger: str | None
     kits: list[KitStatus]
+
+
+class Zero(NamedTuple):
+    """Whether the kits are at 0 W after a stop or the run's end."""
+
+    left_on: list[str]
+    only_read: list[str]
+
+    @property
+    def words(self) -> str:
+        if len(self.left_on) > 1:
+            return f"{', '.join(self.left_on)} have not confirmed 0 W. For each, {CUT_ITS_POWER}"
+        if self.left_on:
+            return f"{self.left_on[0]} has not confirmed 0 W: {CUT_ITS_POWER}"
+        return "all kits are at 0 W" + f", apart from the read-only {', '.join(self.only_read)}" * bool(
+            self.only_read
+        )

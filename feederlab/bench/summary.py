@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from hil.bridge.pace import Pace
+from feederlab.bench.status import Zero
+from hil.bridge.bridge import Bridge
 from hil.bridge.peer import Peer
 from plant.arrays import Floats
 from plant.signals import KitReports
 from plant.village import Village
 
+DANGER = "DANGER"  # the label of a headline that goes above all others
 _LEAST_SWING = 0.05  # of SoC, below which a capacity would be a guess
 _SHORT = 0.9  # of the rated capacity; losses that differ from the model's explain a few per cent
 
@@ -37,7 +39,8 @@ class CapacityFit:
         return {"capacity_wh": float(self._village.battery_wh[index]), "apparent_capacity_wh": apparent_wh}
 
 
-def summarise(name: str, pace: Pace, peers: list[Peer]) -> dict[str, Any]:
+def summarise(name: str, bridge: Bridge) -> dict[str, Any]:
+    pace, peers, left_on = bridge.pace, bridge.peers, bridge.left_on
     paced = pace.steps > 0 and not pace.lockstep
     round_trips_ms = 1e3 * np.concatenate([np.array(peer.tally.round_trips_s, float) for peer in peers])
     return {
@@ -52,8 +55,15 @@ def summarise(name: str, pace: Pace, peers: list[Peer]) -> dict[str, Any]:
             count: sum(getattr(peer.tally, count) for peer in peers)
             for count in ("commands", "lost", "rejected", "stale_steps")
         },
-        "kits": [_kit(peer) for peer in peers],
+        "zero_confirmed": left_on == [],
+        "kits": [_kit(peer) | {"left_on": peer.household in (left_on or ())} for peer in peers],
     }
+
+
+def zero_of(bench: dict[str, Any]) -> Zero:
+    return Zero(
+        *([kit["household"] for kit in bench["kits"] if kit.get(key)] for key in ("left_on", "read_only"))
+    )
 
 
 def bench_headlines(bench: dict[str, Any]) -> list[tuple[str, str]]:
@@ -66,8 +76,9 @@ def bench_headlines(bench: dict[str, Any]) -> list[tuple[str, str]]:
     if tracked := [kit for kit in kits if kit["tracking_rms_w"] is not None]:
         worst = max(tracked, key=lambda kit: kit["tracking_rms_w"])
         lines.append(("Tracking", f"{worst['tracking_rms_w']:.3f} W RMS at worst ({worst['household']})"))
-    if left_on := [kit["household"] for kit in kits if kit.get("left_on")]:
-        lines.append(("Warning", f"not seen safe at the end, so cut the power of {_some(left_on)}"))
+    zero = zero_of(bench)
+    if zero.left_on or bench.get("zero_confirmed"):
+        lines.append((DANGER if zero.left_on else "At the end", zero.words))
     if absent := [
         f"{k['household']} for {k['stale_steps']} of {bench['steps']} steps" for k in kits if k["stale_steps"]
     ]:
@@ -114,7 +125,7 @@ def _kit(peer: Peer) -> dict[str, Any]:
         "lost": tally.lost,
         "rejected": tally.rejected,
         "stale_steps": tally.stale_steps,
-        "left_on": peer.left_on,
+        "read_only": peer.read_only,
     }
 
 

@@ -52,7 +52,7 @@ def bench(
     from feederlab.bench.devices import outside
     from feederlab.bench.loop import connect
     from feederlab.bench.summary import bench_headlines
-    from feederlab.cli.kit_table import live_view
+    from feederlab.cli.kit_table import live_view, zero_watch
     from feederlab.cli.outcome import carry_out, show
     from feederlab.live.desk import Desk
     from feederlab.live.server import serve
@@ -72,7 +72,7 @@ def bench(
     ):
 
         def work(progress: Progress) -> None:
-            with live_view(loop, errors):
+            with zero_watch(loop, errors), live_view(loop, errors):
                 simulate(loop.setup, folder, progress, loop, outside=desk)
 
         folder, desk = given.claim_folder(loaded.name), Desk(loop) if live else None
@@ -114,15 +114,23 @@ def stop(
     clear: Annotated[bool, typer.Option("--clear", help="Allow the bench to run again.")] = False,
 ) -> None:
     """Hold every kit of a bench at 0 W until the stop is cleared, and say which confirmed."""
-    from feederlab.bench.stop import set_stop
+    from feederlab.bench.stop import READ_ONLY, clear_stop, set_stop
 
-    topic, answers = set_stop(broker, name, "" if clear else reason or "stop")
-    console.print(f"{'cleared' if clear else 'latched'} {topic}")
+    if clear:
+        console.print(f"cleared {clear_stop(broker, name)}")
+        return
+    topic, answers = set_stop(
+        broker, name, reason or "stop", lambda text: errors.print(printable(text), style="bold red")
+    )
+    console.print(f"latched {topic}")
     for kit, answer in answers.items():
         line = f"  {kit}: {'confirmed' if answer.safe else 'NOT confirmed'}; {answer.words}"
         console.print(printable(line), style=None if answer.safe else "bold red")
-    if not (clear or answers):
+    if not answers:
         console.print("  no kit answered; if one is running, check --broker and --name")
     if not all(answer.safe for answer in answers.values()):
-        errors.print("Cut the power of each kit that did not confirm.", style="bold red")
+        errors.print("For each kit that did not confirm, cut its power.", style="bold red")
         raise typer.Exit(Exit.EXPECTATION_FAILED)
+    if answers:
+        only_read = any(answer.words == READ_ONLY for answer in answers.values())
+        console.print(f"all kits are at 0 W{', apart from the read-only ones' * only_read}")

@@ -1,8 +1,9 @@
-"""The live table of kits in the terminal."""
+"""The live table of kits in the terminal, and the warning of one that may still be on."""
 
 import math
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from rich.console import Console, Group
@@ -28,6 +29,31 @@ def live_view(loop: "BenchLoop", console: Console) -> Iterator[None]:
         return
     with Live(console=console, get_renderable=lambda: render(loop, console.height), transient=True):
         yield
+
+
+@contextmanager
+def zero_watch(loop: "BenchLoop", console: Console) -> Iterator[None]:
+    """Names a kit that does not confirm 0 W at once, and not only when the report has been written."""
+    over = threading.Event()
+
+    def watch() -> None:
+        named: list[str] = []
+        while True:
+            is_last = over.wait(0.1)
+            if (zero := loop.zero()) and zero.left_on != named:
+                named = zero.left_on
+                with suppress(OSError):
+                    console.print(printable(zero.words), style="bold red" if named else None)
+            if is_last:
+                return
+
+    thread = threading.Thread(target=watch, name="zero", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join(1)
 
 
 def render(loop: "BenchLoop", height: int) -> Group:

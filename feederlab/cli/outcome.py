@@ -19,7 +19,7 @@ from feederlab.runs import Progress
 
 def show(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
-        bad = label in ("FAILED", "Incomplete", "Warning", "Lights out") or (
+        bad = label in ("DANGER", "FAILED", "Incomplete", "Warning", "Lights out") or (
             label == "Verdict" and ("missed" in text or "went out" in text)
         )
         console.print(

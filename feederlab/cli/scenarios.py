@@ -50,8 +50,9 @@ def new(
 
 @with_options
 def check(given: ScenarioOptions) -> None:
-    """Validate a scenario without running it, and say how its load and outage files are read."""
+    """Validate a scenario without running it, with its devices' profiles, and say how its files are read."""
     loaded = given.load()
+    _check_profiles(loaded)
     if given.controller or not _passes_quickly(loaded):
         from feederlab.cli.understood import describe_files
         from feederlab.setup.prepare import prepare
@@ -61,6 +62,22 @@ def check(given: ScenarioOptions) -> None:
         for text in setup.notes:
             note(text)
     console.print(f"{given.scenario} is valid.")
+
+
+def _check_profiles(scenario: "Scenario") -> None:
+    from feederlab.scenario.bench import EMULATED, NATIVE
+
+    if all(device.profile in (NATIVE, EMULATED) for device in scenario.bench.devices.values()):
+        return
+    from feederlab.bench.devices import arming_notes, devices_of, wards_of
+    from feederlab.bench.errors import as_input_error
+    from feederlab.setup.equipment import build_equipment, with_files_read
+
+    village = build_equipment(with_files_read(scenario)).village
+    with as_input_error():
+        for ward in wards_of(devices_of(scenario.bench, village), village).values():
+            for text in arming_notes(ward):
+                note(text)
 
 
 def _passes_quickly(scenario: "Scenario") -> bool:

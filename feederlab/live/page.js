@@ -164,6 +164,9 @@ function show(changed) {
   const late = state.late_steps ? ` · late steps: ${state.late_steps}` : "";
   say(byId("clock"), `${state.time ?? ""} · ${layout.controller} · speed ${layout.speed}${late}`);
   showStatus(...situation(state));
+  byId("zero").hidden = !state.zero;
+  byId("zero").classList.toggle("bad", !state.zero?.safe);
+  say(byId("zero"), state.zero ? `${state.zero.safe ? "Stopped: " : ""}${state.zero.words}.` : "");
   say(byId("grid"), state.cut ? "Restore the grid" : "Cut the grid");
   for (const button of document.querySelectorAll("button:not(#stop)")) button.disabled = Boolean(state.over);
   byId("grid").disabled ||= !layout.has_grid;

@@ -74,6 +74,8 @@ def state(desk: Desk, folder: Path) -> dict[str, Any]:
         "service": [],
         "over": status.danger,
     }
+    if zero := desk.loop.zero():
+        now["zero"] = {"words": zero.words, "safe": not zero.left_on}
     with suppress(InputError):  # before the first summary
         summary = read_summary(folder)
         now["over"] = "complete" if summary["complete"] else summary["cut_short"] or now["over"]

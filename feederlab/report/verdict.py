@@ -13,6 +13,7 @@ MAX_NOTES = 50
 
 # The lines of `headlines` that are warnings and not figures, the gravest first.
 _ALERTS: dict[str, Tone] = {
+    "DANGER": "bad",
     "Incomplete": "bad",
     "FAILED": "bad",
     "Warning": "bad",

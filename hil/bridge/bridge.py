@@ -20,10 +20,19 @@ from hil.bridge.peer import Order, Peer
 from hil.errors import Halted, SetupError, still_stopped
 from hil.mqtt.address import Address
 from hil.mqtt.client import Link, Network
-from hil.protocol import EMERGENCY, Message, Reading, Setpoint, Topics, emergency_text, stop_text
+from hil.protocol import (
+    CONFIRM_S,
+    CUT_ITS_POWER,
+    EMERGENCY,
+    Message,
+    Reading,
+    Setpoint,
+    Topics,
+    emergency_text,
+    stop_text,
+)
 
 OVERDUE_S = 60.0  # commands stop when the next step is this late, so a hung caller leaves the kits at 0 W
-CONFIRM_S = 8.0  # for a gateway to see its device safe; some report only every 5 s
 _INTERRUPTED = "interrupted"
 _TICK_S = 0.02
 _GRACE_S = 0.25  # a paced step that began late still gives the kits this long to answer
@@ -62,6 +71,7 @@ class Bridge:
         self._lock = threading.Condition()
         self._halt: str | None = None
         self.danger: str | None = None  # an emergency, or a device that was left on
+        self.left_on: list[str] | None = None  # once they are released: the kits that did not confirm 0 W
         self._overheard, self._caller_runs = overheard or {}, caller_runs
         self._released = False
         self._failure: Exception | None = None
@@ -180,23 +190,33 @@ class Bridge:
             if self._released:
                 return
             self._released = True
-            self._unanswered = set(self.peers)
-            for _ in range(3):
-                for peer in self._unanswered:
+            began_s, owing = time.monotonic(), self.peers
+            while owing:
+                for peer in owing:
                     peer.release(time.monotonic())
-                self._unanswered = {peer for peer in self._unanswered if peer.owes_answer}
-                if self._lock.wait_for(lambda: not self._unanswered, timeout=0.4):
-                    break
-            self._lock.wait_for(
-                lambda: not any(peer.live and link.up for peer, link in self._link_of.items()), CONFIRM_S
-            )
-            for peer, link in self._link_of.items():
-                peer.left_on = peer.live
-                if peer.left_on:
-                    peer.log("zero_unconfirmed", "its gateway has not seen it go safe")
-                    self.danger = self.danger or f"{peer.household} may still be on; cut its power"
-                elif peer.order and (peer in self._unanswered or not link.up):
-                    peer.log("zero_unconfirmed", "the last command, for zero power, may not have arrived")
+                self._lock.wait_for(lambda: not any(peer.owes_zero for peer in self.peers), timeout=0.4)
+                now_s = time.monotonic()
+                # One that is silent is not waited for, unless its gateway may be on its way back.
+                owing = [
+                    peer
+                    for peer, link in self._link_of.items()
+                    if peer.owes_zero
+                    and now_s - began_s < CONFIRM_S
+                    and (not peer.left_on(now_s) or (link.up and (peer.live or now_s - peer.heard_s < 1.2)))
+                ]
+            left_on = [peer for peer in self.peers if peer.owes_zero]
+            self.left_on = [peer.household for peer in left_on]
+            for peer in left_on:
+                peer.log("zero_unconfirmed", f"it has not confirmed 0 W; {CUT_ITS_POWER}")
+                if peer.fit.most_w < math.inf:  # an emulated kit has no such limit, and no power to cut
+                    self.danger = self.danger or f"{peer.household} may still be on; {CUT_ITS_POWER}"
+
+    def unconfirmed(self) -> list[str] | None:
+        """After a stop or the end, the kits whose power should be cut; None until that is known. Takes no lock."""
+        if self.left_on is not None:
+            return self.left_on
+        now_s = time.monotonic()
+        return [peer.household for peer in self.peers if peer.left_on(now_s)] or None
 
     def emergency(self, household: str, why: str) -> None:
         """Latch the stop for the whole bench. For any thread."""
@@ -321,7 +341,7 @@ class Bridge:
             self._journal.message(self._overheard.get((address, message.topic), "in"), message)
             for peer in peers:
                 peer.receive(message, now_s)
-                if peer in self._unanswered and (peer.answer or (self._released and not peer.owes_answer)):
+                if peer in self._unanswered and peer.answer:
                     self._unanswered.remove(peer)
                     if not self._unanswered:
                         self._lock.notify_all()

@@ -13,6 +13,7 @@ from hil.bridge.peer import Fit, Order, Peer
 from hil.errors import Problem
 from hil.protocol import (
     LET_GO,
+    NOISE_W,
     OFFLINE,
     ONLINE,
     Message,
@@ -59,6 +60,8 @@ class NativeKit(Peer):
         self._own_commands: deque[bytes] = deque(maxlen=_REMEMBERED)
         self._seq = 0
         self._released = False
+        self._last: Telemetry | None = None
+        self._zero_seq = 0  # that of the first command for zero power
         self._answered_step = -1
         self._nudged_s = -math.inf
         self._last_rejection = ""
@@ -79,6 +82,10 @@ class NativeKit(Peer):
             # As a new step, for a kit that takes its setpoint once a step.
             self.order = Order(last.step + 1, last.dt_s, Setpoint(bus_v=last.setpoint.bus_v), LET_GO)
             self.answer, self._answered_step, self._released = None, last.step, True
+            self.zero_asked_s, self._zero_seq = now_s, self._seq + 1
+        elif self._last and self.zero_asked_s is None:  # it was never commanded, so its last word stands
+            self.zero_asked_s = now_s
+            self._confirm_zero(self._last)
         self.command(now_s)
 
     def not_ready(self, now_s: float) -> Problem | None:
@@ -177,6 +184,9 @@ class NativeKit(Peer):
         reading = self.fit.to_household(telemetry.reading)
         boot = self._boot_of(telemetry, now_s)
         self.behind = behind = telemetry.gateway
+        self.heard_s, self._last = now_s, telemetry
+        if self.zero_asked_s is not None:
+            self._confirm_zero(telemetry)
         if behind and behind.fault:
             boot.n, boot.heard_s, boot.seq, boot.mode = telemetry.n, now_s, telemetry.seq, telemetry.mode
             if self.order:
@@ -202,6 +212,16 @@ class NativeKit(Peer):
         elif self.order and now_s - self._nudged_s > _NUDGE_S:
             self._nudged_s = now_s
             self._command(boot, now_s)
+
+    def _confirm_zero(self, telemetry: Telemetry) -> None:
+        """A report that left before the stop arrived confirms nothing, and a later one may take it back."""
+        behind = telemetry.gateway
+        heeded = telemetry.mode != "run" or (telemetry.seq or 0) >= self._zero_seq
+        idle_w = max(NOISE_W, 0.02 * self.fit.limit_w)
+        if behind:
+            self.at_zero = heeded and not behind.live
+        else:  # twice the band for one that has confirmed, or its sensor's noise would flicker the warning
+            self.at_zero = heeded and abs(telemetry.reading.battery_w) <= idle_w * (1 + self.at_zero)
 
     def _boot_of(self, telemetry: Telemetry, now_s: float) -> _Boot:
         """The life that a message belongs to; raises `Rejected` unless the message is that life's newest."""

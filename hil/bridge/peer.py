@@ -10,7 +10,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from hil.errors import Problem
-from hil.protocol import NOISE_W, Behind, Message, Reading, Rejected, Setpoint, checked_soc, is_above
+from hil.protocol import (
+    NOISE_W,
+    Behind,
+    Message,
+    Reading,
+    Rejected,
+    Setpoint,
+    checked_soc,
+    is_above,
+    zero_is_overdue,
+)
 
 
 @dataclass(frozen=True)
@@ -82,7 +92,9 @@ class Peer(ABC):
         self.latest: Reading | None = None
         self.behind: Behind | None = None  # for a gateway
         self.measured_s = -math.inf  # when `latest` was measured
-        self.left_on = False  # the run has ended without seeing it safe
+        self.heard_s = -math.inf  # its last sound report, also from a boot that is not in the loop
+        self.zero_asked_s: float | None = None  # when it was told to stop
+        self.at_zero = False  # it has confirmed that since
         self.mode = "waiting"
         self.stale_since_s: float | None = None
         self.answer: Reading | None = None  # the first reading that follows from this step's order
@@ -133,14 +145,24 @@ class Peer(ABC):
         return self.stale_since_s is not None
 
     @property
-    def owes_answer(self) -> bool:
-        """A stopped kit answers no command, and a stale one is not expected to."""
-        return self.answer is None and self.mode in ("run", "safe")
-
-    @property
     def live(self) -> bool:
         """Whether a gateway's device was driven, and has not been seen safe since."""
         return self.behind is not None and self.behind.live
+
+    @property
+    def read_only(self) -> bool:
+        return self.behind is not None and not self.behind.armed
+
+    @property
+    def owes_zero(self) -> bool:
+        return self.zero_asked_s is not None and not (self.at_zero or self.read_only)
+
+    def left_on(self, now_s: float) -> bool:
+        """Whether someone should be told to cut its power."""
+        if self.zero_asked_s is None or not self.owes_zero:
+            return False
+        waiting = self.behind is not None and not self.behind.fault and now_s - self.heard_s < 1
+        return zero_is_overdue(now_s - self.zero_asked_s, now_s - self.measured_s if waiting else 0.0)
 
     def go_stale(self, why: str, now_s: float) -> None:
         self._was_stale = True

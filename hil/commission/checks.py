@@ -11,19 +11,20 @@ from hil.commission.subject import (
     TOLERANCE,
     Subject,
     has_settled,
+    has_timer,
     is_off,
     is_on,
     is_switch,
+    is_zero,
     last_w,
     trial_w,
     wild_sample,
 )
 from hil.commission.trial import Trial
 from hil.errors import Halted
-from hil.protocol import TEST_TIMER, emergency_text
+from hil.protocol import CONFIRM_S, TEST_TIMER, emergency_text
 
 CHECKS = ("link", "sign", "scale", "step response", "limits", "dead-man timer", "stop")
-_SLOW_DEVICE_S = 8.0  # a gateway's device may show only in a later report that it is off
 
 
 class Finding(NamedTuple):
@@ -186,7 +187,10 @@ class Commissioning:
             self._trial.ask(subject, 0.0)
         self._trial.until(self._active, is_off, self._patience.settle_s)
         for subject in self._active:
-            if not is_off(subject):
+            if is_off(subject):
+                zero_s = next(each.after_s for each in subject.samples if is_zero(subject, each))
+                subject.lag_s = max(subject.lag_s, zero_s)
+            else:
                 remedy = "Cut its power. Check its sensor's offset, and that its converter turns off."
                 self._fail(subject, "step response", f"{last_w(subject):.3g} W for 0 W", remedy)
 
@@ -220,14 +224,15 @@ class Commissioning:
         return [subject for subject in subjects if subject not in self._skipped]
 
     def _await_zero(self, subjects: list[Subject], within_s: float) -> dict[Subject, float]:
-        """How long each took to reach zero, of those that did."""
+        """How long each took to reach zero, of those that did. One that is slow to follow is given that time too."""
         began_s, took_s = time.monotonic(), {}
 
         def is_done(subject: Subject) -> bool:
             waited_s = time.monotonic() - began_s
             if is_off(subject):
                 took_s[subject] = waited_s
-            return subject in took_s or waited_s > within_s + _SLOW_DEVICE_S * bool(subject.peer.behind)
+            slow_s = subject.lag_s + CONFIRM_S * bool(subject.peer.behind)
+            return subject in took_s or waited_s > within_s + slow_s
 
         self._trial.until(subjects, is_done, math.inf)
         return took_s
@@ -246,12 +251,12 @@ class Commissioning:
                 self._fail(subject, "dead-man timer", detail, remedy, go_on=True)
                 continue
             self._pass(subject, "dead-man timer", f"at 0 W {took_s[subject]:.1f} s after its last command")
-            if subject.peer.behind and not subject.peer.behind.timer:
+            if subject.peer.behind and not has_timer(subject):
                 self._pass(subject, "dead-man timer", "that is its gateway's, and it has none of its own")
         self._rest()
 
     def _own_timer(self) -> None:
-        timed = [s for s in self._active if s.peer.behind and s.peer.behind.timer]
+        timed = [s for s in self._active if has_timer(s)]
         subjects = self._energise(
             [s for s in timed if self._found[s]["dead-man timer"].verdict == "pass"], CHECKS[5]
         )

@@ -26,6 +26,7 @@ class Subject:
     commanded_s: float = 0.0
     samples: list[Sample] = field(default_factory=list)
     events: dict[str, str] = field(default_factory=dict)  # the last detail of each kind
+    lag_s: float = 0.0  # the longest that it took to fall to zero when asked to
     silenced: bool = False  # it is sent no command
 
 
@@ -45,6 +46,11 @@ def is_switch(subject: Subject) -> bool:
     return subject.peer.behind is not None and "switch" in subject.peer.behind.drives
 
 
+def has_timer(subject: Subject) -> bool:
+    behind = subject.peer.behind
+    return behind is not None and (behind.timer or behind.timer_in_profile)
+
+
 def last_w(subject: Subject) -> float:
     latest = subject.peer.latest
     return latest.battery_w / subject.peer.fit.scale if latest else math.nan
@@ -55,9 +61,12 @@ def is_on(subject: Subject) -> bool:
     return bool(subject.samples) and subject.samples[-1].power_w / subject.asked_w > least
 
 
+def is_zero(subject: Subject, sample: Sample) -> bool:
+    return abs(sample.power_w) <= TOLERANCE * SHARE * subject.peer.fit.limit_w
+
+
 def is_off(subject: Subject) -> bool:
-    noise_w = TOLERANCE * SHARE * subject.peer.fit.limit_w
-    return bool(subject.samples) and abs(subject.samples[-1].power_w) <= noise_w and not subject.peer.live
+    return bool(subject.samples) and is_zero(subject, subject.samples[-1]) and not subject.peer.live
 
 
 def wild_sample(subject: Subject) -> Sample | None:

@@ -44,7 +44,6 @@ class Kit:
     def run(self) -> None:
         # Nothing stops a watchdog once it runs, so this is the time to interrupt the kit and copy files.
         pause(int(1000 * self._settings.get("start_delay_s", START_DELAY_S)))
-        self._board.start_watchdog()
         _thread.start_new_thread(self._regulate, ())
         try:
             while self._running:
@@ -57,6 +56,7 @@ class Kit:
     def _regulate(self) -> None:
         last = ticks_ms()
         try:
+            self._board.start_watchdog()  # here, since older ESP32 builds let only this thread feed it
             while self._running:
                 pause(TICK_MS)
                 now = ticks_ms()

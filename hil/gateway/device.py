@@ -1,7 +1,7 @@
 """Driving a device by its profile, whatever carries the messages.
 
 Nothing is switched on before the timer and every limit have been read back, and a device that cannot be seen
-is not driven.
+is not driven. An output that the gateway did not switch off itself stays off until a person clears that.
 """
 
 import math
@@ -16,6 +16,7 @@ from hil.gateway.limits import Limits
 from hil.gateway.meter import Meter
 from hil.gateway.parts import Write
 from hil.gateway.profile import Profile
+from hil.gateway.record import Record
 from hil.gateway.settings import Setting, Terminals
 from hil.protocol import Setpoint
 
@@ -37,24 +38,31 @@ class Demand(NamedTuple):
 
 
 class Device(ABC):
-    """One thread calls `serve` again and again. The gateway sets the four callables."""
+    """One thread calls `serve` again and again. The gateway sets the callables and the record."""
 
     log: Callable[[str, str], None]  # an event's kind and detail
     alarm: Callable[[str], None]  # an emergency; the device has been sent its safe values
     wanted: Callable[[], bool]  # whether the demand still holds, after a wait for the device
     wake: Callable[[], None]  # something has come in; for any thread
+    attend: Callable[[], None]  # lets the gateway hear and report during a long wait for the device
+    record: Record
+    identity: str  # tells it from the bench's other devices
 
     def __init__(self, hookup: Hookup) -> None:
         self.hookup, self.profile, self.meter = hookup, hookup.profile, Meter(hookup.profile)
         self.live = False  # it has been driven, and has not been seen safe since
+        self.held = False  # the bench is stopped or ending, so nothing but safe values may be written
+        self.timer_due_s = math.inf  # from then on, a test of its own timer may have switched it off
         self.settings = [Setting(write) for write in self.profile.writes if hookup.armed]
         self.timers = [setting for setting in self.settings if setting.write.is_timer]
         self.switches = [setting for setting in self.settings if setting.write.is_switch]
         self.numbers = [s for s in self.settings if s not in (*self.timers, *self.switches)]
+        # What says whether it is on: its switches, or with none its power setpoints.
+        self.outputs = self.switches or [s for s in self.numbers if s.write.setpoint == "battery_w"]
         self._limits = Limits(self.profile, hookup.limit_w, hookup.rated_w, hookup.armed, time.monotonic())
         self._terminals = {write: Terminals(write.max_v) for write in self.profile.writes if write.max_v}
         self._refresh_s = min(1.0, (self.profile.dead_man_s or math.inf) / 3)
-        self._reported_s = -math.inf
+        self._reported_s = self._lapsed_s = -math.inf
         self._safe_since_s = math.inf
         self._proven = False  # its safe values have been read back since it was last lost
 
@@ -83,6 +91,10 @@ class Device(ABC):
         """What the device holds is no longer known."""
         self.meter.forget()
         self._unprove()
+
+    def clear_trip(self) -> None:
+        """A person has cleared the stop."""
+        self.record.clear()
 
     def _unprove(self) -> None:
         self._proven, self._safe_since_s = False, math.inf
@@ -129,7 +141,9 @@ class Device(ABC):
         self._proven, refresh_s = True, min(self._refresh_s, demand.ttl_s / 4)
         payloads = {setting: self._payload(setting, demand, now_s) for setting in self.settings}
         for timer in self.timers:
-            self._put(timer, payloads[timer], math.inf if timer.source and timer.confirmed else refresh_s)
+            # Some converters restart a reversion timer only when it is written.
+            stays = timer.source and timer.confirmed and timer.write != self.profile.reverting_timer
+            self._put(timer, payloads[timer], math.inf if stays else refresh_s)
         idle = all(payloads[setting] == setting.write.safe for setting in (*self.numbers, *self.switches))
         if idle or not all(timer.confirmed for timer in self.timers):
             self.make_safe()
@@ -137,10 +151,13 @@ class Device(ABC):
         self._put_safe(switch for switch in self.switches if payloads[switch] == switch.write.safe)
         for number in self.numbers:
             self._put_live(number, payloads[number], refresh_s)
+        if any(number.is_safe and payloads[number] != number.payload for number in self.numbers):
+            return  # it waits for its turn in the device's queue
         for switch in self.switches:
             if payloads[switch] != switch.write.safe and (not switch.is_safe or self._may_switch_on()):
-                # One that is read back is not told again, or a tripped output would be switched back on.
-                self._put_live(switch, payloads[switch], math.inf if switch.source else refresh_s)
+                # Told again, a tripped output would go back on. Only a timer on MQTT needs that, to restart.
+                repeats = not switch.source or (switch.write.topic and self.profile.has_timer)
+                self._put_live(switch, payloads[switch], refresh_s if repeats else math.inf)
 
     def _may_switch_on(self) -> bool:
         off = [switch for switch in self.switches if switch.is_safe]
@@ -156,8 +173,64 @@ class Device(ABC):
         self._put(setting, payload, refresh_s)
 
     def _put(self, setting: Setting, payload: str, refresh_s: float) -> None:
-        if payload != setting.payload or time.monotonic() - setting.sent_s >= refresh_s:
+        now_s, gap_s, is_safe = time.monotonic(), self.profile.gap_s, payload == setting.write.safe
+        if payload != setting.payload:
+            wait_s = (
+                0.0 if is_safe or setting.write.is_switch else gap_s
+            )  # nothing delays the first safe value
+        elif gap_s and not self.profile.has_timer:  # repeats would fill its queue, ahead of the next stop
+            shown = setting.source and setting.confirmed
+            wait_s = math.inf if shown else max(refresh_s, gap_s * len(self.settings))
+        else:
+            wait_s = refresh_s
+        if now_s - setting.sent_s >= wait_s:
+            self._notice_lapse(now_s)
             self._send(setting, payload)
+
+    @property
+    def _timer_s(self) -> float:
+        """What the device's own timer is set to; before that is known, the least that it can be."""
+        writes = [(timer.write, timer.payload) for timer in self.timers]
+        set_s = ((write.level(sent) if sent else write.min) / write.scale for write, sent in writes)
+        return min(set_s, default=self.profile.dead_man_s or math.inf)
+
+    def _notice_lapse(self, now_s: float) -> None:
+        """Whether a setpoint has gone unrepeated for so long that the device's timer may have acted."""
+        fed = [s for s in self.outputs if s.payload and not s.is_safe]
+        fed += [timer for timer in self.timers if fed and timer.write == self.profile.reverting_timer]
+        if any(now_s - setting.sent_s >= 0.7 * self._timer_s for setting in fed):
+            self._lapsed_s = now_s
+
+    def _found_off(self, output: Setting) -> None:
+        """The device shows that an output is off, which the gateway had not asked for."""
+        now_s, where = time.monotonic(), output.write.where
+        if where not in self.record.on:
+            return
+        self._notice_lapse(now_s)
+        assert output.source is not None
+        lapsed = not output.write.is_switch and now_s - self._lapsed_s <= output.source.max_age_s
+        tested = now_s >= self.timer_due_s and not any(each.watchdog for each in self.profile.protections)
+        if not (lapsed or tested):
+            self._went_off(f"{where} went off by itself: a protection tripped, or someone switched it")
+            return
+        self.record.mark(where, on=False)
+        if not tested:
+            self.log("instrument_watchdog", f"its timer zeroed {where} while the gateway was silent")
+
+    def _went_off(self, why: str) -> None:
+        """The safe values follow in the gateway's next turn."""
+        if not self.record.tripped:
+            try:
+                self.record.trip(why)
+            finally:
+                self.alarm(why)
+                self.wake()
+
+    def _mark_on(self, setting: Setting) -> None:
+        """Before the write, so that no kill can come between the two."""
+        if setting in self.outputs and setting.source and setting.write.where not in self.record.on:
+            self.timer_due_s = math.inf
+            self.record.mark(setting.write.where, on=True)
 
     def _payload(self, setting: Setting, demand: Demand, now_s: float) -> str:
         write, setpoint = setting.write, demand.setpoint
@@ -179,6 +252,8 @@ class Device(ABC):
         if self.meter.measured_s > self._reported_s and not self.meter.missing(now_s):
             self._reported_s, power_w = self.meter.heard_s, self.meter.power_w(now_s)
             danger = danger or self._limits.disobedience(power_w, now_s)
+            if short := self._limits.shortfall(power_w):
+                self._fell_short(short)
             for write, terminals in self._terminals.items():
                 terminals.learn(self.meter.value(str(write.per), now_s), power_w)
             if self.meter.measured_s > self._safe_since_s and self.is_idle(now_s):
@@ -192,6 +267,13 @@ class Device(ABC):
         if danger:
             self.live = self.live or (self.hookup.armed and not self.is_idle(now_s))
             self._trip(danger)
+
+    def _fell_short(self, how: str) -> None:
+        """No emergency, since a full battery does the same."""
+        if any(entry.clears for entry in self.profile.setup):  # the next start would lift a trip unseen
+            self._went_off(f"{how}, so a protection may have tripped")
+        else:
+            self.log("kit_not_following", f"{how}; check its wiring, its mode and its battery")
 
     def _trip(self, why: str) -> None:
         try:

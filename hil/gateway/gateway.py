@@ -14,9 +14,11 @@ from typing import Self
 from hil.errors import SetupError
 from hil.firmware.guard import MAX_TTL_MS, Guard, is_number
 from hil.gateway.device import Demand, Device
+from hil.gateway.record import Record
 from hil.mqtt.address import Address
 from hil.mqtt.client import Link, Network
 from hil.protocol import (
+    CUT_ITS_POWER,
     LET_GO,
     OFFLINE,
     ONLINE,
@@ -27,10 +29,13 @@ from hil.protocol import (
     Topics,
     compact_json,
     emergency_text,
+    zero_is_overdue,
 )
 
 HEARTBEAT_S = 0.4  # below the shortest ttl_s
 _TICK_S = 0.05
+_RETAINED_S = 0.1  # for a stop that the broker holds, before the device is written to
+_LAG_S = 5.0  # the least that a device's power is given to fall, once its timer is due
 
 
 class Gateway:
@@ -44,7 +49,9 @@ class Gateway:
         say: Callable[[str, str], None] = lambda kind, detail: None,
         patience_s: float = 0.0,
         linger_s: float = 20.0,
+        known_as: Address | None = None,
     ) -> None:
+        """`known_as` is the address that was asked for, where an embedded broker has had to take another."""
         self.device, self.household = device, device.hookup.household
         self.emergency: str | None = None
         self.failure: Exception | None = None
@@ -54,7 +61,10 @@ class Gateway:
         self._inbox: deque[tuple[Message, float]] = deque()
         self._outbox: deque[Message] = deque(maxlen=200)  # waits while the broker is away
         self._unsent_stop: Message | None = None  # apart, so that no flood of events can push it out
-        self._stop_heard = False
+        self._stop_heard = self._clear_heard = self._owes_answer = False
+        self._starts_s: float | None = math.inf  # None once the retained messages have had their time
+        self._broker_has_stop = False
+        self._zero_asked_s: float | None = None  # since when a stop or the end has waited for the device
         self._timer_test_s: float | None = None  # when the device's own timer must have acted
         self._reported: tuple = ()
         self._report_s = 0.0
@@ -62,15 +72,16 @@ class Gateway:
         self._woken = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="gateway", daemon=True)
         self._will = Message(topics.status(self.household), OFFLINE.encode(), retained=True)
+        device.record = record = Record(known_as or broker, topics.bench, device.identity)
+        if device.hookup.armed:
+            record.open()
         wanted = {topics.stop: 1, topics.command(self.household): 0}
+        if record.tripped:
+            wanted[topics.tripped(self.household)] = 1
         self._link = Link(broker, wanted, self._receive, self._changed, self._will)
         self._network = Network([self._link], patience_s)
-        device.log, device.alarm, device.wanted, device.wake = (
-            self._log,
-            self._alarm,
-            self._wanted,
-            self._woken.set,
-        )
+        device.log, device.alarm, device.wanted = self._log, self._alarm, self._wanted
+        device.wake, device.attend = self._woken.set, self._attend
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -81,6 +92,7 @@ class Gateway:
                     raise
             stack.enter_context(self.device)
             self._stack = stack.pop_all()
+        self._starts_s = time.monotonic() + _RETAINED_S * (5 if self.device.record.tripped else 1)
         self._thread.start()
         return self
 
@@ -95,6 +107,7 @@ class Gateway:
     def let_go(self) -> None:
         """Obey nothing more, and make the device safe. For any thread."""
         self._give_up_s = self._give_up_s or time.monotonic() + self._linger_s
+        self.device.held = True
         self._woken.set()
 
     def _serve(self) -> None:
@@ -115,42 +128,100 @@ class Gateway:
             self._woken.clear()
 
     def _turn(self) -> None:
-        answer = self._take_messages()
-        if self._timer_test_s is not None and self._guard.mode != "stopped" and not self._give_up_s:
+        self._take_messages()
+        if self._starts_s is not None:
+            if time.monotonic() < self._starts_s and not self._give_up_s:
+                return
+            self._start()
+        if self._clear_heard and self.device.record.tripped:
+            self.device.clear_trip()
+            self._link.publish(Message(self._topics.tripped(self.household), b"", retained=True))
+        self._clear_heard = False
+        self._hold()
+        if self._timer_test_s is not None and not self.device.held:
             self._test_timer(self._timer_test_s)
         else:
             self._timer_test_s = None
             self.device.serve(self._demand if self._wanted() else None)
+        self._watch_zero()
         self._flush()
+        answer, self._owes_answer = self._owes_answer, False
         self._report(answer)
+
+    def _start(self) -> None:
+        self._starts_s, record = None, self.device.record
+        if record.tripped and not self._clear_heard:
+            name = f" --name {record.bench}" * (record.bench != "lab")
+            command = f"feederlab stop --clear --broker {record.broker}{name}"
+            self._alarm(f"it stays off until `{command}`, because earlier {record.tripped}")
+
+    def _attend(self) -> None:
+        self._take_messages()
+        self._hold()
+        self._watch_zero()
+        self._flush()
+        if time.monotonic() >= self._report_s:
+            self._report(answer=False)
+
+    def _hold(self) -> None:
+        stopped = self._guard.mode == "stopped" or self._stop_heard
+        self.device.held = stopped or bool(self._give_up_s or self.device.record.tripped)
 
     def _wanted(self) -> bool:
         self._guard.expire(_milliseconds(time.monotonic()))
-        return self._guard.mode == "run" and not (self._stop_heard or self._give_up_s)
+        self._hold()
+        return self._guard.mode == "run" and self._demand is not None and not self.device.held
 
-    def _take_messages(self) -> bool:
-        """Returns whether one calls for an answer."""
-        answer, self._stop_heard = False, False
+    def _watch_zero(self) -> None:
+        device, now_s = self.device, time.monotonic()
+        if not (device.held and device.live):
+            self._zero_asked_s = None
+            return
+        self._zero_asked_s = asked_s = self._zero_asked_s or now_s
+        reports = device.profile.over_mqtt and not device.problem(now_s)
+        if zero_is_overdue(now_s - asked_s, now_s - device.meter.measured_s if reports else 0.0):
+            self._zero_asked_s = math.inf  # it is said once
+            self._log("kit_left_on", f"it has not confirmed 0 W; {CUT_ITS_POWER}")
+
+    def _take_messages(self) -> None:
+        self._stop_heard = False
         for _ in range(len(self._inbox)):
             message, heard_s = self._inbox.popleft()
             if message.topic == self._topics.stop:
                 self._guard.stop(message.payload)
-                answer = True
-                if not message.payload:
+                self._owes_answer, self._broker_has_stop = True, bool(message.payload)
+                self._clear_heard = not message.payload
+                if self._clear_heard:
                     self.emergency = None
                     self._mark_armed()
+                continue
+            if message.topic == self._topics.tripped(self.household):
+                # The broker has kept this trip's mark but not the stop sent with it, so a person cleared that.
+                ours = (
+                    message.retained
+                    and message.payload.decode(errors="replace") == self.device.record.trip_id
+                )
+                self._clear_heard |= ours and self._starts_s is not None and not self._broker_has_stop
                 continue
             with suppress(ValueError):
                 fields = self._guard.command(message.payload, _milliseconds(heard_s))
                 others = (fields[key] if is_number(fields.get(key)) else 0.0 for key in Setpoint._fields[1:])
                 ttl_s = min(fields["ttl_s"], MAX_TTL_MS / 1000)
-                self._demand, answer = Demand(Setpoint(self._guard.battery_w, *others), ttl_s), True
-                self._timer_test_s = None
+                self._demand, self._owes_answer = (
+                    Demand(Setpoint(self._guard.battery_w, *others), ttl_s),
+                    True,
+                )
+                if self._timer_test_s is not None:
+                    self._timer_test_s, self.device.timer_due_s = None, math.inf
                 if fields.get(LET_GO) is True:
                     self._demand = None
                 elif fields.get(TEST_TIMER) is True and self.device.profile.has_timer:
-                    self._timer_test_s = heard_s + (self.device.profile.dead_man_s or ttl_s) + 1
-        return answer
+                    timer_s = self.device.profile.dead_man_s or ttl_s
+                    # It was last restarted up to a third of its length ago.
+                    self._timer_test_s, self.device.timer_due_s = (
+                        heard_s + timer_s + 1,
+                        heard_s + 0.6 * timer_s,
+                    )
 
     def _test_timer(self, due_s: float) -> None:
         """Leave the device as a killed gateway would, and then see whether it has let go by itself."""
@@ -160,13 +231,14 @@ class Gateway:
             device.keep_quiet()
             return
         device.listen()
-        fresh = device.meter.measured_s >= due_s
-        if fresh or now_s > due_s + device.profile.max_age_s:
-            now_s = time.monotonic()
-            verdict = "timer_acted" if fresh and device.is_idle(now_s) else "timer_failed"
-            self._log(verdict, f"left alone, it reports {device.meter.power_w(now_s):g} W")
+        now_s = time.monotonic()
+        acted = device.meter.measured_s >= due_s and not device.meter.missing(now_s) and device.is_idle(now_s)
+        if acted or now_s > due_s + max(device.profile.max_age_s, _LAG_S):
+            device.record.note_timer(acted)
+            seen = f"it reports {device.meter.power_w(now_s):g} W {now_s - due_s + 1:.1f} s after its timer was due"
+            self._log("timer_acted" if acted else "timer_failed", f"left alone, {seen}")
             self._timer_test_s = self._demand = None
-            device.reset()  # which also clears the protection that the timer has latched
+            device.reset()  # which also clears the watchdog's latch
 
     def _report(self, answer: bool) -> None:
         device, now_s = self.device, time.monotonic()
@@ -179,7 +251,8 @@ class Gateway:
         behind = Behind(
             armed=hookup.armed,
             live=device.live,
-            timer=profile.has_timer,
+            timer=profile.has_timer and device.record.timer_seen,
+            timer_in_profile=profile.has_timer,
             reads_back=profile.reads_back,
             drives=profile.drives,
             modelled=tuple(name for name in ("battery_w", "soc") if name not in readings),
@@ -202,6 +275,7 @@ class Gateway:
             stop = emergency_text(self.household, why).encode(errors="replace")
             self._unsent_stop = Message(self._topics.stop, stop, retained=True)
         self._guard.stop(b"emergency")
+        self._clear_heard, self.device.held = False, True
 
     def _log(self, kind: str, detail: str) -> None:
         self._outbox.append(_json(self._topics.event(self.household), {"kind": kind, "detail": detail[:600]}))
@@ -213,6 +287,10 @@ class Gateway:
         if self._unsent_stop and self._link.up:
             self._link.publish(self._unsent_stop)
             self._unsent_stop = None
+            if trip_id := self.device.record.trip_id:
+                self._link.publish(
+                    Message(self._topics.tripped(self.household), trip_id.encode(), retained=True)
+                )
 
     def _receive(self, message: Message) -> None:
         self._inbox.append((message, time.monotonic()))

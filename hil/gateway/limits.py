@@ -16,11 +16,11 @@ class Limits:
         self._drives = profile.drives if armed else ()
         self._asked: dict[float, float] = {}  # a power, and when it was last asked for
         self._unknown_until_s = now_s + profile.max_age_s  # someone may have left it on
-        self._strikes = 0
+        self._strikes = self._misses = 0
 
     def asked(self, battery_w: float, now_s: float) -> None:
         """A reading may still follow from any power asked within the device's own delay."""
-        since_s = now_s - self._profile.max_age_s
+        since_s = now_s - self._profile.max_age_s - self._profile.gap_s
         self._asked = {watts: at_s for watts, at_s in self._asked.items() if at_s > since_s}
         self._asked[battery_w] = now_s
         if battery_w:
@@ -45,6 +45,15 @@ class Limits:
         if self._strikes < 2:
             return None
         return f"it reports {power_w:g} W, but was asked for {low_w:.4g} to {high_w:.4g} W"
+
+    def shortfall(self, power_w: float) -> str | None:
+        """For each new report. Says it once, when next to nothing flows of a power that has long been asked for."""
+        low_w, high_w = min(self._asked, default=0.0), max(self._asked, default=0.0)
+        least_w = max(low_w, 0.0) + min(high_w, 0.0)
+        due = abs(least_w) > _IDLE * self._limit_w and "switch" not in self._drives
+        able = ("discharge" if least_w > 0 else "charge") in self._drives
+        self._misses = self._misses + 1 if due and able and power_w / least_w < 0.1 else 0
+        return f"it reports {power_w:g} W, but was asked for {least_w:.4g} W" if self._misses == 2 else None
 
     def is_idle(self, power_w: float, seen_off: bool) -> bool:
         """`seen_off` says that its switches were read back, so that what is left is the sensor's offset."""

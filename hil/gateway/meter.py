@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from hil.gateway.parts import Source
+from hil.gateway.parts import Source, level
 from hil.gateway.profile import Profile
 from hil.protocol import Rejected, decode_json, excerpt
 
@@ -70,8 +70,7 @@ class Meter:
         return [leaf for term in terms for leaf in self._measured(term)] if terms else [name]
 
 
-def number(source: Source, payload: bytes) -> float:
-    """The scaled value; raises `Rejected` if the payload holds none."""
+def _node(source: Source, payload: bytes) -> Any:
     node: Any = payload
     if source.path is not None:
         node = decode_json(payload)
@@ -79,6 +78,22 @@ def number(source: Source, payload: bytes) -> float:
             if isinstance(node, list):
                 node = {str(index): item for index, item in enumerate(node)}
             node = node.get(key) if isinstance(node, dict) else None
+    return node
+
+
+def is_on(source: Source, payload: bytes) -> bool:
+    """A switch's state; raises `Rejected` if the payload holds none."""
+    node = _node(source, payload)
+    word = (node[:20].decode(errors="replace") if isinstance(node, bytes) else str(node)).lower()
+    value = level({"true": "1", "false": "0"}.get(word, word))
+    if math.isnan(value):
+        raise Rejected("malformed", f"neither on nor off: {excerpt(payload)}")
+    return bool(value)
+
+
+def number(source: Source, payload: bytes) -> float:
+    """The scaled value; raises `Rejected` if the payload holds none."""
+    node = _node(source, payload)
     try:
         value = math.nan if isinstance(node, bool) else source.scale * float(node)
     except (TypeError, ValueError, OverflowError):

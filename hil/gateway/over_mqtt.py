@@ -7,8 +7,7 @@ from contextlib import suppress
 
 from hil.errors import Problem
 from hil.gateway.device import Demand, Device, Hookup
-from hil.gateway.meter import number
-from hil.gateway.parts import level
+from hil.gateway.meter import is_on, number
 from hil.gateway.settings import Setting
 from hil.mqtt.address import Address
 from hil.mqtt.client import Link, Network
@@ -18,6 +17,10 @@ from hil.protocol import Message, Rejected
 class MqttDevice(Device):
     def __init__(self, hookup: Hookup, broker: Address, patience_s: float = 0.0) -> None:
         super().__init__(hookup)
+        self.identity = " ".join([hookup.household, *(str(s.write.topic) for s in self.outputs)])
+        self._states: dict[Setting, bool] = {}  # of the switches, which may report only their changes
+        self._unseen_s: float | None = time.monotonic()  # since a gap, until its switches are known again
+        self._zeroed_s = -math.inf
         self._inbox: deque[tuple[Message | None, float]] = deque()  # None for a lost connection
         self._due_s = [-math.inf] * len(self.profile.periodic)
         self._link = Link(broker, dict.fromkeys(self.profile.topics, 0), self._receive, self._changed)
@@ -45,12 +48,13 @@ class MqttDevice(Device):
         for _ in range(len(self._inbox)):  # not until it is empty: a flood must not hold up the timer
             message, heard_s = self._inbox.popleft()
             if message is None:
-                self.reset()
+                self._lose_sight()
             else:
                 self._take(message, heard_s)
             self._judge()
         self._judge()
         now_s = time.monotonic()
+        self._judge_outputs(now_s)
         for index, chore in enumerate(self.profile.periodic if self._link.up else ()):
             needed = (
                 not chore.only_when_missing or self._due_s[index] == -math.inf or self.meter.missing(now_s)
@@ -72,8 +76,59 @@ class MqttDevice(Device):
         return super().problem(now_s)
 
     def _send(self, setting: Setting, payload: str) -> None:
+        now_s, is_live = time.monotonic(), payload != setting.write.safe
+        if is_live:
+            self._mark_on(setting)
+        elif payload != setting.payload:
+            self._zeroed_s = now_s
         self._link.publish(Message(str(setting.write.topic), payload.encode()))
-        setting.sent(payload, time.monotonic())
+        setting.sent(payload, now_s)
+        if self._states.get(setting) == is_live:  # no change, so no report will come
+            setting.shows(is_live, now_s)
+
+    def _may_switch_on(self) -> bool:
+        """Only once the last OFF has shown, or its report would be taken for a trip."""
+        off = [switch for switch in self.switches if switch.is_safe]
+        unsettled = any(self._states.get(s) or s.write.where in self.record.on for s in off)
+        return not unsettled and super()._may_switch_on()
+
+    def _lose_sight(self) -> None:
+        """What is sent during a gap may not arrive, so an output that is off after it was not switched by us."""
+        self._unseen_s = time.monotonic()
+        self.reset()
+
+    def _judge_outputs(self, now_s: float) -> None:
+        if self.meter.missing(now_s):
+            self._unseen_s = self._unseen_s and now_s
+            return
+        left_on = [output for output in self.outputs if output.write.where in self.record.on]
+        if not any(output in self._states for output in left_on):
+            self._unseen_s = None
+        for output in left_on:
+            where, patience_s = output.write.where, self.profile.max_age_s
+            if self._unseen_s:
+                if now_s - self._unseen_s > patience_s:
+                    self._went_off(
+                        f"nothing shows whether {where} was switched off while it was out of reach"
+                    )
+            elif output.is_safe:
+                self.record.mark(where, on=False)
+            elif self._states.get(output) is False and self.meter.measured_s - output.changed_s > patience_s:
+                self._went_off(f"{where} did not stay on: a protection tripped, or someone switched it")
+
+    def _take_state(self, switch: Setting, on: bool, heard_s: float) -> None:
+        was_on, self._states[switch] = self._states.get(switch), on
+        switch.shows(on, heard_s)
+        if on and switch.write.where in self.record.on:
+            self._unseen_s = None
+        elif not on and (self._unseen_s or (was_on and switch.payload and not switch.is_safe)):
+            self._found_off(switch)
+
+    def _take_number(self, setting: Setting, value: float, heard_s: float) -> None:
+        assert setting.source is not None
+        ours = heard_s - self._zeroed_s <= setting.source.max_age_s  # a slow report of our own last zero
+        if not setting.shows(value, heard_s) and setting.is_off(value) and not (ours or setting.is_safe):
+            self._found_off(setting)
 
     def _receive(self, message: Message) -> None:
         self._inbox.append((message, time.monotonic()))
@@ -86,6 +141,10 @@ class MqttDevice(Device):
 
     def _take(self, message: Message, heard_s: float) -> None:
         availability, heartbeat = self.profile.availability, self.profile.heartbeat
+        for switch in self.switches:  # also if retained: a switch's last change is its state, however old
+            if switch.source and switch.source.topic == message.topic:
+                with suppress(Rejected):
+                    self._take_state(switch, is_on(switch.source, message.payload), heard_s)
         if message.retained:  # of unknown age; ESPHome retains every state, so it is not worth an event
             return
         word = message.payload[:200].decode(errors="replace")
@@ -94,17 +153,14 @@ class MqttDevice(Device):
                 self.log(
                     "kit_online" if word == availability.online else "kit_offline", f"on {message.topic}"
                 )
-                self.reset()  # either way there was a gap, and perhaps a restart
+                self._lose_sight()  # either way there was a gap, and perhaps a restart
             return
         if heartbeat and message.topic == heartbeat.topic and self.meter.beat(heard_s):
             self._due_s = [-math.inf] * len(self._due_s)
-        for setting in self.settings:
+        for setting in (*self.timers, *self.numbers):
             if setting.source and setting.source.topic == message.topic:
                 with suppress(Rejected):  # the topic may carry other answers too
-                    is_word = setting.write.is_switch and setting.source.path is None
-                    setting.shows(
-                        level(word) if is_word else number(setting.source, message.payload), heard_s
-                    )
+                    self._take_number(setting, number(setting.source, message.payload), heard_s)
         rejections = []
         for name, source in self.meter.sources.items():
             if source.topic == message.topic:

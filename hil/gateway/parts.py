@@ -1,5 +1,6 @@
 """What a profile is made of: places to read, to write and to set up."""
 
+import json
 import math
 import re
 from typing import Annotated, Any, Literal, Self
@@ -8,7 +9,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 VALUE = "$value"  # stands for the number in a write's payload
 
-_ESPHOME_NUMBER = re.compile(r"(.+/number/[^/]+)/command")
+_ESPHOME = re.compile(r"(.+/(?:number|switch)/[^/]+)/command")
+_TASMOTA_RELAY = re.compile(r"(.+/)?cmnd/(.+/)?(POWER\d*)", re.IGNORECASE)
+_CLEARING = re.compile(r"PROT\w*:CLE", re.IGNORECASE)
 
 
 def _word(value: Any) -> Any:
@@ -73,7 +76,8 @@ class Place(Part):
     scpi: Annotated[str, Field(pattern=r"^[ -~]+$")] | None = None
     modbus: Annotated[int, Field(ge=0, le=65535)] | None = None  # a holding register
     type: Literal["uint16", "int16", "uint32", "int32", "float32"] = "uint16"  # of that register
-    sunspec: Annotated[str, Field(pattern=r"^\d+\.\w+$")] | None = None  # model.point
+    # model.point; of several with `or` between, the first that the device implements
+    sunspec: Annotated[str, Field(pattern=r"^\d+\.\w+( or \d+\.\w+)*$")] | None = None
     instrument: str = ""  # where a profile has several
 
     @property
@@ -111,14 +115,21 @@ class Target(Place):
     """A place that is written, and the place that shows what it holds."""
 
     readback: Source | None = None
+    remedy: str = ""  # for a device that does not take it
+
+    @property
+    def is_esphome(self) -> bool:
+        return bool(_ESPHOME.fullmatch(self.topic or ""))
 
     @property
     def shown_at(self) -> Source | None:
-        """An instrument shows a setting where it takes it, and ESPHome on the topic beside it."""
+        """An instrument shows a setting where it takes it, and ESPHome and Tasmota on a topic beside it."""
         if self.readback:
             return self.readback.model_copy(update={"instrument": self.instrument})
         if self.topic:
-            match = _ESPHOME_NUMBER.fullmatch(self.topic)
+            if relay := _TASMOTA_RELAY.fullmatch(self.topic):
+                return Source(topic=f"{relay[1] or ''}stat/{relay[2] or ''}{relay[3].upper()}")
+            match = _ESPHOME.fullmatch(self.topic)
             return Source(topic=f"{match[1]}/state", max_age_s=75) if match else None
         own = self.model_dump(include={"modbus", "type", "sunspec", "instrument"})
         return Source(scpi=self.scpi and self.scpi.removesuffix("?") + "?", max_age_s=1, **own)
@@ -146,7 +157,9 @@ class Write(Target):
     either_way: bool = False  # a switch that is also on below -above
     payload: Word = VALUE
     safe: Word | None = None  # the whole payload that makes the device harmless; also sent when not `above`
-    remedy: str = ""  # for a device that does not take it
+    remaining: Source | None = (
+        None  # of a timer that puts the setpoint back to zero: the seconds that are left
+    )
 
     @property
     def is_switch(self) -> bool:
@@ -158,8 +171,12 @@ class Write(Target):
 
     def level(self, payload: str) -> float:
         """The number in one of this write's own payloads."""
-        before, _, after = ("", "", "") if self.is_switch else self.payload.partition(VALUE)
-        return level(payload.removeprefix(before).removesuffix(after))
+        if self.is_switch:
+            return float(payload != self.safe) if self.topic else level(payload)
+        before, _, after = self.payload.partition(VALUE)
+        fits = payload.startswith(before) and payload.endswith(after)
+        value = level(payload.removeprefix(before).removesuffix(after) if fits else payload)
+        return _level_in_json(self.payload, payload) if math.isnan(value) else value
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -174,9 +191,18 @@ class Write(Target):
             raise ValueError(f"the payload has no {VALUE}")
         if self.max_v and (self.per in (None, "bus_v") or self.setpoint != "battery_w"):
             raise ValueError("max_v goes with battery_w, and a per that names the device's own voltage")
-        words = (self.payload.replace(VALUE, "0"), self.safe or "0")
-        if (self.readback or not self.topic) and any(math.isnan(self.level(word)) for word in words):
-            raise ValueError("to be read back, payload and safe must be numbers, ON or OFF")
+        if self.remaining and (
+            self.topic or not self.is_timer or self.remaining.interfaces != self.interfaces
+        ):
+            raise ValueError("remaining goes with an instrument's timer, on the same interface")
+        if self.readback or not self.topic:
+            if math.isnan(self.level(self.payload.replace(VALUE, "0"))):
+                raise ValueError("to be read back, the payload must be a number, ON or OFF")
+            if self.safe is not None and math.isnan(self.level(self.safe)):
+                form = (
+                    "a number, ON or OFF" if self.is_switch else f"{self.payload} with a number for {VALUE}"
+                )
+                raise ValueError(f"safe is {self.safe}, but to be read back it must be {form}")
         return self
 
 
@@ -187,6 +213,14 @@ class Setup(Target):
     expect: Annotated[Word, AfterValidator(_pattern)] | None = None  # by default, the payload
     scale: float = 1.0
     step: Positive | None = None
+    keep: Literal["lower", "higher"] | None = (
+        None  # for a protection's level: one that is stricter already stays
+    )
+
+    @property
+    def clears(self) -> bool:
+        """Whether it lifts any protection that has tripped, without asking which."""
+        return self.payload is None and bool(_CLEARING.search(self.scpi or ""))
 
     @property
     def sent(self) -> str:
@@ -202,7 +236,41 @@ class Setup(Target):
             raise ValueError("setup is for instruments; over MQTT use periodic")
         if not (self.identifies or (self.scpi and self.scale == 1) or math.isfinite(level(self.sent))):
             raise ValueError("give a number as payload, or expect")
+        if self.keep and math.isnan(level(self.sent)):
+            raise ValueError("keep needs a number as payload")
         return self
+
+
+class Protection(Place):
+    """A status that an instrument shows. Each of its `bits` and `values` names a trip."""
+
+    bits: dict[Annotated[int, Field(gt=0)], str] = {}
+    values: dict[int, str] = {}
+    watchdog: Annotated[int, Field(ge=0)] = 0  # the bit that its own dead-man timer latches
+    clear: Annotated[str, Field(pattern=r"^[ -~]+$")] | None = None  # the SCPI command that lifts that latch
+    until_on: bool = False  # it holds nothing off, and shows the last trip until the output is on again
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if len(self.interfaces) != 1 or self.topic:
+            raise ValueError("give one of scpi, modbus and sunspec")
+        if not (self.bits or self.values):
+            raise ValueError("give the bits or the values that mean a trip")
+        if bool(self.watchdog) != bool(self.clear) or (self.clear and not self.scpi):
+            raise ValueError("watchdog and clear go together, and with scpi")
+        return self
+
+
+def _level_in_json(template: str, payload: str) -> float:
+    """The number that stands for the template's $value, if the two are otherwise the same JSON."""
+    try:
+        given = json.loads(payload)
+        for number in re.findall(r"-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", payload):
+            if json.loads(template.replace(VALUE, number)) == given:
+                return float(number)
+    except (ValueError, RecursionError):
+        pass
+    return math.nan
 
 
 def level(text: str) -> float:

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from string import Template
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from hil.errors import Problem, SetupError, bad_setup
 from hil.gateway.parts import (
@@ -15,6 +15,7 @@ from hil.gateway.parts import (
     Periodic,
     Place,
     Positive,
+    Protection,
     Setup,
     Source,
     Write,
@@ -27,11 +28,13 @@ class Profile(Part):
     broker: str | None = None
     dead_man_s: Positive | None = None  # the device goes safe by itself this long after its last write
     timeout_s: Positive = 0.5  # for an instrument's answer
+    write_gap_s: Annotated[float, Field(ge=0)] | None = None  # for a device on MQTT that queues its writes
     instruments: tuple[str, ...] = ("",)  # in the order of their addresses
     availability: Availability | None = None
     heartbeat: Heartbeat | None = None
     readings: dict[str, Source]
     setup: tuple[Setup, ...] = ()
+    protections: tuple[Protection, ...] = ()
     writes: tuple[Write, ...] = ()
     periodic: tuple[Periodic, ...] = ()
 
@@ -42,7 +45,8 @@ class Profile(Part):
 
     @property
     def places(self) -> list[Place]:
-        return [*(source for source in self.readings.values() if not source.terms), *self.setup, *self.writes]
+        sources = [source for source in self.readings.values() if not source.terms]
+        return [*sources, *self.setup, *self.protections, *self.writes]
 
     @property
     def over_mqtt(self) -> bool:
@@ -62,6 +66,19 @@ class Profile(Part):
     @property
     def has_timer(self) -> bool:
         return bool(self.dead_man_s) or any(write.is_timer for write in self.writes)
+
+    @property
+    def reverting_timer(self) -> Write | None:
+        """One that acts by putting the setpoint back to zero, and so can be tried at next to no power."""
+        timers = (write for write in self.writes if write.is_timer and (write.sunspec or write.remaining))
+        return next(timers, None)
+
+    @property
+    def gap_s(self) -> float:
+        """The least time between two values of a setting. ESPHome passes each on over a slow serial line."""
+        if self.write_gap_s is not None:
+            return self.write_gap_s
+        return float(any(write.is_esphome for write in self.writes) and not self.has_timer)
 
     @property
     def reads_back(self) -> bool:
@@ -112,8 +129,9 @@ class Profile(Part):
                 raise ValueError(f"{place.where} is no {first}; an instrument has one interface")
         if self.over_mqtt and self.instruments != ("",):
             raise ValueError("a device on MQTT has no instruments")
-        if not self.over_mqtt and (self.broker or self.availability or self.heartbeat or self.periodic):
-            raise ValueError("broker, availability, heartbeat and periodic are for a device on MQTT")
+        for key in ("broker", "availability", "heartbeat", "periodic", "write_gap_s"):
+            if getattr(self, key) and not self.over_mqtt:
+                raise ValueError(f"{key} is for a device on MQTT")
         return self
 
 

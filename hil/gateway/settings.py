@@ -15,7 +15,7 @@ class Setting:
         self.write, self.source = write, write.shown_at
         self.step = write.step
         self.payload: str | None = None  # the last that was sent
-        self.sent_s = -math.inf
+        self.sent_s = self.changed_s = -math.inf
         self.last_shown = math.nan
         self._shown: str | None = None  # the newest payload that has been read back
         self._pending: list[tuple[str, float]] = []  # later ones, and when each was first sent
@@ -47,9 +47,15 @@ class Setting:
             value = math.copysign(max(count, write.max_v is not None) * self.step, value)
         # ESPHome ignores a number that is out of range, and so would keep the one before.
         value = min(max(value, write.min), write.max) + 0.0  # + 0.0 turns -0 into 0
-        return write.payload.replace(VALUE, f"{value:.4f}".rstrip("0").rstrip("."))
+        text = f"{value:.4f}".rstrip("0").rstrip(".")
+        # The safe message may be spelt otherwise, as 0.0 or as JSON with other spaces.
+        if write.safe is not None and write.level(write.safe) == float(text):
+            return write.safe
+        return write.payload.replace(VALUE, text)
 
     def sent(self, payload: str, now_s: float) -> None:
+        if payload != self.payload:
+            self.changed_s = now_s
         if payload != self.payload and self.source:
             if payload == self.write.safe:
                 self._shown = None  # what it showed before proves nothing for the next switching on
@@ -66,6 +72,9 @@ class Setting:
             self._pending, self._shown = self._pending or [(self._shown, now_s)], None
             return False
         return True
+
+    def is_off(self, value: float) -> bool:
+        return abs(value - self.write.level(str(self.write.safe))) < (self.step or 0.001) / 2
 
     def overdue(self, now_s: float) -> bool:
         return bool(self.source and self._pending and now_s - self._pending[0][1] > self.source.max_age_s)

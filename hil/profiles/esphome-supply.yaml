@@ -17,6 +17,9 @@ variables:
 
 availability: {topic: $prefix/status, online: online, offline: offline}
 
+# The node passes each write on over Modbus, about two a second, and a stop waits behind those that are queued.
+write_gap_s: 1
+
 readings:
   output_v: {topic: $prefix/sensor/$voltage/state, max_age_s: $max_age_s, limit: $max_v}
   output_a: {topic: $prefix/sensor/$current/state, max_age_s: $max_age_s, limit: $max_a}

@@ -13,7 +13,14 @@ setup:
   - {scpi: FUNC, payload: CURR}
   - {scpi: "VOLT:LIM", payload: $max_v, step: 0.1}
   - {scpi: "OUTP:PROT:WDOG", payload: "ON"}
-  - {scpi: "OUTP:PROT:CLE"}  # a watchdog that has acted holds the output off until this
+
+# A latched protection holds the output off while OUTP? still says 1.
+protections:
+  - scpi: "STAT:QUES:COND?"
+    bits: {1: over-voltage, 2: over-current, 4: power failure, 8: over-power, 16: over-temperature,
+           32: negative over-power, 64: negative over-voltage, 512: inhibit input, 4096: excessive output dynamics}
+    watchdog: 2048
+    clear: "OUTP:PROT:CLE"
 
 readings:
   output_v: {scpi: "MEAS:VOLT?", max_age_s: 2, limit: $max_v}

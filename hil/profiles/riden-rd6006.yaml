@@ -10,6 +10,12 @@ variables:
 setup:
   - {modbus: 0, expect: "^6006[0-4]$$"}   # the RD6006P and the larger models count in other units
   - {modbus: 8, payload: $max_v, scale: 100}
+  # Its own over-voltage and over-current protections, a tenth above the limits.
+  - {modbus: 82, payload: $max_v, scale: 110, keep: lower}
+  - {modbus: 83, payload: $max_ma, scale: 1.1, keep: lower}
+
+protections:
+  - {modbus: 16, values: {1: over-voltage, 2: over-current}, until_on: true}
 
 readings:
   output_v: {modbus: 10, scale: 0.01, max_age_s: 5, limit: $max_v}

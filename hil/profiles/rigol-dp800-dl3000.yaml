@@ -8,6 +8,7 @@ variables:
   max_v: 14                  # the supply's voltage; above the bus, and safe for what holds the bus
   max_a: 2                   # the most current, either way
   channel: 1
+  cutoff_share: 0.75         # of max_v; below that voltage the load draws nothing, and so spares the battery
 
 instruments: [supply, load]
 
@@ -15,7 +16,10 @@ setup:
   - {instrument: supply, scpi: "*IDN?", expect: ",DP8"}
   - {instrument: load, scpi: "*IDN?", expect: ",DL3"}
   - {instrument: supply, scpi: ":SOUR$channel:VOLT", payload: $max_v}
+  - {instrument: load, scpi: ":SOUR:FUNC:MODE", payload: FIX, expect: "^FIX",
+     remedy: "Leave its list, wave or battery mode on the panel; some firmware needs the load switched off and on."}
   - {instrument: load, scpi: ":SOUR:FUNC", payload: CURR, expect: "^(CC|CURR)"}
+  - {instrument: load, scpi: ":SOUR:CURR:VON", payload: $max_v, scale: $cutoff_share, keep: higher}
 
 readings:
   load_v: {instrument: load, scpi: ":MEAS:VOLT?", max_age_s: 5, limit: $max_v}

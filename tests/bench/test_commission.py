@@ -15,7 +15,7 @@ from feederlab.cli import app
 def commission(folder, url, devices, wait_s=60):
     """The exit status, and for each household the checks that failed and its whole report."""
     bench = {"devices": devices, "period_s": 0.2, "ttl_s": 1, "wait_s": wait_s}
-    (folder / "lab.yaml").write_text(json.dumps({"bench": bench}))
+    (folder / "lab.yaml").write_text(json.dumps({"bench": bench, "feeder": {"households": 11}}))
     words = ["commission", folder / "lab.yaml", "--broker", url, "--out", folder / "out"]
     done = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
     reports = {}
@@ -44,10 +44,12 @@ def test_each_fault_is_found_and_sound_kits_pass(mosquitto, tmp_path):
     with ExitStack() as stack:
         running = [stack.enter_context(PlainKit(url, name, **sound | own)) for name, (own, _) in kits.items()]
         no_timer, converter = stack.enter_context(Rp7900()), stack.enter_context(Converter())
-        no_timer.has_watchdog = False
+        lagging = stack.enter_context(Rp7900())
+        no_timer.has_watchdog, lagging.lag_s = False, 2
         kits["h10"] = (stack.enter_context(Firmware(url, tmp_path, "h10")), [])
         devices = {name: {} for name in kits} | {
             "h8": {"profile": "keysight-rp7900", "address": no_timer.address, "armed": True},
+            "h11": {"profile": "keysight-rp7900", "address": lagging.address, "armed": True},
             "h9": {"profile": "sunspec-storage", "address": converter.address, "armed": True},
         }
         status, failed, reports = commission(tmp_path, url, devices)
@@ -56,9 +58,10 @@ def test_each_fault_is_found_and_sound_kits_pass(mosquitto, tmp_path):
         assert max(abs(command["battery_w"]) for command in running[0].json("feederlab/lab/h1/cmd")) == 2
     assert (status, failed) == (
         1,
-        {name: kits[name][1] for name in kits} | {"h8": ["dead-man timer"], "h9": []},
+        {name: kits[name][1] for name in kits} | {"h8": ["dead-man timer"], "h9": [], "h11": []},
     )
     assert "not tested" not in reports["h1"] + reports["h9"] + reports["h10"]
+    assert "its own timer acts too" in reports["h11"]
     assert "power of ten" in reports["h3"] and "0.5 times" in reports["h5"]
     assert "its own timer does not act" in reports["h8"] and "its own timer acts too" in reports["h9"]
 

@@ -94,7 +94,9 @@ def test_the_stop_says_which_gateways_confirmed_and_timers_outlast_a_kill(mosqui
 
         spy.publish("feederlab/lab/stop", "", retain=True)
         until(drive)
-        for gateway in gateways:
+        for gateway in gateways:  # with its guard, as when its computer fails
+            gateway.send_signal(signal.SIGSTOP)
+            psutil.Process(gateway.pid).children()[0].kill()
             gateway.kill()
         until(lambda: not any(device.power_w for device in devices.values()))  # h3 by the broker's last will
         assert scpi.on  # nobody told it to
@@ -107,7 +109,7 @@ def test_the_stop_names_an_armed_device_that_is_silent(mosquitto, monkeypatch):
         spy.publish("feederlab/lab/a%2Fb/armed", "armed", retain=True)
     done = CliRunner().invoke(app, ["stop", "--broker", str(mosquitto.address)])
     assert done.exit_code == 1
-    assert "a/b: NOT confirmed" in done.output
+    assert "a/b: NOT confirmed" in done.output and "cut its power" in done.output
     assert CliRunner().invoke(app, ["stop", "--clear", "--broker", str(mosquitto.address)]).exit_code == 0
     assert "no kit answered" in CliRunner().invoke(app, ["stop", "--broker", str(mosquitto.address)]).output
 
@@ -135,7 +137,7 @@ def test_a_run_that_cannot_see_its_device_safe_does_not_pass(mosquitto, tmp_path
             loop.session(tmp_path, threading.Event()),
         ):
             pass
-        assert "cut the power of h1" in dict(bench_headlines(loop.summary()))["Warning"]
+        assert dict(bench_headlines(loop.summary()))["DANGER"] == "h1 has not confirmed 0 W: cut its power"
         node.stuck = False
         until(lambda: not node.on)
 

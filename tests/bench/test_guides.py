@@ -4,9 +4,11 @@ import re
 
 import pytest
 from support import ROOT
+from typer.testing import CliRunner
 
 import feederlab
 from feederlab.bench.devices import ward_of
+from feederlab.cli import app
 from feederlab.scenario.bench import EMULATED, NATIVE, PROFILES
 from feederlab.setup.equipment import build_equipment
 
@@ -40,6 +42,21 @@ def test_the_profiles_are_sound(tmp_path):
         (tmp_path / "mine.yaml").write_text(text)
         (ward,) = wards(tmp_path, f"bench: {{devices: {{h1: {{profile: mine.yaml, {entry}}}}}}}")
         assert ward.armed and ward.hookup().profile.reads_back
+
+
+@pytest.mark.parametrize(
+    ("entry", "words"),
+    [
+        ("profile: mine.yaml", r"h1 \(.*mine.yaml\), readings.soc.scal: there is no such key"),
+        ("profile: tasmota", "the variable 'topic' has no value"),
+        ("profile: riden-rd6006", "Give it an address"),
+    ],
+)
+def test_check_finds_what_is_wrong_with_a_profile(tmp_path, entry, words):
+    (tmp_path / "mine.yaml").write_text("readings: {soc: {topic: a, scal: 2}}")
+    (tmp_path / "lab.yaml").write_text(f"bench: {{devices: {{h1: {{{entry}}}}}}}")
+    with pytest.raises(feederlab.InputError, match=words):
+        CliRunner().invoke(app, ["check", str(tmp_path / "lab.yaml")], catch_exceptions=False)
 
 
 def test_each_bundled_profile_is_described():

@@ -100,6 +100,28 @@ def test_a_stop_latches_the_bench_and_the_kits(broker):
         until(lambda: kit.guard.mode == "safe")
 
 
+def test_a_stop_names_each_kit_that_does_not_show_zero_until_it_does(mosquitto):
+    url = mosquitto.address
+    with (
+        PlainKit(url, "h1", stops=True),
+        PlainKit(url, "h2") as silent,
+        PlainKit(url, "h3") as welded,
+        bridge_to(url, ["h1", "h2", "h3"]) as bridge,
+    ):
+        bridge.preflight()
+        ask(bridge, 0, 6)
+        assert bridge.unconfirmed() is None
+        silent.silent, welded.fields = True, lambda: PlainKit.fields(welded, battery_w=6)  # it still answers
+        bridge.emergency("", "smoke")
+        until(lambda: bridge.unconfirmed() == ["h2", "h3"])  # before the caller has taken any notice
+        del welded.fields
+        bridge.release()
+        assert bridge.unconfirmed() == ["h2"]
+        assert [event.household for event in bridge.take_events() if "cut its power" in event.detail] == [
+            "h2"
+        ]
+
+
 def test_a_kit_above_its_limit_latches_the_stop(broker):
     with PlainKit(broker.address, share=10) as kit, bridge_to(broker.address) as bridge:
         bridge.preflight()

@@ -59,7 +59,7 @@ def test_the_watchdog_waits_for_maintenance_and_wi_fi_is_joined_once(mosquitto, 
         assert not spy.heard
         (tmp_path / "no-wifi").unlink()
         until(lambda: spy.payloads(TOPICS.telemetry("h1")))
-    watchdog, *joins = log.read_text().splitlines()
+    *joins, watchdog = sorted(log.read_text().splitlines())  # two threads write them
     _, started_ms, enabled = watchdog.split()
     assert (int(started_ms) >= 400, enabled) == (True, "0")
     assert joins == [f"join {SETTINGS['wifi']}"]

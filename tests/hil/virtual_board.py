@@ -5,6 +5,7 @@ current is printed. The sensor stops answering while a file named `unplugged` ex
 while there is one named `no-wifi`. What the firmware does with the watchdog and Wi-Fi goes to `board.log`.
 """
 
+import _thread
 import json
 import os
 import struct
@@ -66,11 +67,14 @@ class I2C:
 
 
 class WDT:
+    """As on older ESP32 builds, only the thread that made it can feed it."""
+
     def __init__(self, timeout):
-        self.shown = None
+        self.shown, self.thread = None, _thread.get_ident()
         log("watchdog", time.ticks_diff(time.ticks_ms(), BOOT_MS), LEVELS[SETTINGS["pins"]["enable"]])
 
     def feed(self):
+        assert _thread.get_ident() == self.thread
         watts = round(13.0 * amps(), 1)
         if watts != self.shown:
             self.shown = watts

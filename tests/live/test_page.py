@@ -9,7 +9,7 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
-from benches import until
+from benches import PlainKit, until
 
 import feederlab
 from feederlab.scenario.load import to_yaml
@@ -76,8 +76,10 @@ def test_a_drill_by_hand_shows_on_the_page_and_replays_offline(browser, tmp_path
         assert not trouble
         page.click("text=Stop the bench")
         page.wait_for_selector("#status:has-text('stopped from the live page')")
+        page.wait_for_selector("#zero:has-text('all kits are at 0 W')")
         page.close()
         assert process.wait(120) == 3
+        assert "all kits are at 0 W" in process.stdout.read()
     live = feederlab.Result(tmp_path / "out")
     replay = feederlab.run(
         feederlab.load(tmp_path / "out/scenario.yaml", {"days": len(live.intervals) // 24 + 1})
@@ -93,6 +95,26 @@ def test_a_drill_by_hand_shows_on_the_page_and_replays_offline(browser, tmp_path
     ):  # the stop falls inside the last interval
         one, other = (getattr(result, table).select_dtypes("number") for result in (live, replay))
         assert (one[:-last] - other[: len(one) - last]).abs().max().max() < 2e-6
+
+
+def test_a_kit_that_stays_on_is_named_on_the_page_in_the_terminal_and_atop_the_report(
+    browser, mosquitto, tmp_path
+):
+    page, warning = browser.new_page(), "h3 has not confirmed 0 W: cut its power"
+    options = "--broker", str(mosquitto.address), "--set", "bench.devices={h3: {}}"
+    with PlainKit(mosquitto.address, "h3") as kit, bench(tmp_path, *options) as (process, address):
+        page.goto(address)
+        until(lambda: kit.seq)
+        kit.fields = lambda: PlainKit.fields(kit, battery_w=6)
+        page.click("text=Stop the bench")
+        page.wait_for_selector(f"#zero.bad:has-text('{warning}')")
+        assert next(line for line in process.stdout if "0 W" in line) == warning + "\n"
+        assert not (tmp_path / "out/report.html").exists()
+        kit.silent = True
+        assert process.wait(120) == 3
+    page.goto((tmp_path / "out/report.html").as_uri())
+    assert warning in page.inner_text("header > :first-child")
+    page.close()
 
 
 def test_strangers_change_nothing_and_a_stalled_browser_holds_nothing_up(tmp_path):

@@ -1,6 +1,7 @@
 """A gateway in the test's own process, with a bridge to command it."""
 
 import itertools
+import secrets
 from contextlib import contextmanager
 
 import yaml
@@ -45,6 +46,11 @@ class Desk:
         return [event.kind for event in self._events]
 
 
+def bridge_to(broker, limit_w=20, ttl_s=5):
+    peer = NativeKit("h1", "native", Fit(limit_w), TOPICS, secrets.token_hex(4), ttl_s)
+    return Bridge(broker, TOPICS, {peer: broker}, Timing(1, ttl_s / 4, ttl_s, 60))
+
+
 @contextmanager
 def desk(
     broker, profile, address=None, variables=(), armed=True, limit_w=20, ttl_s=5, own_broker=None, **changes
@@ -53,9 +59,8 @@ def desk(
     ward = Ward(
         "h1", "mine.yaml", document | changes, dict(variables), armed, limit_w, limit_w, address, own_broker
     )
-    peer = NativeKit("h1", "native", Fit(limit_w), TOPICS, "run", ttl_s)
     with (
         Gateway(ward.device(broker), broker, TOPICS, linger_s=0.5) as gateway,
-        Bridge(broker, TOPICS, {peer: broker}, Timing(1, ttl_s / 4, ttl_s, 60)) as bridge,
+        bridge_to(broker, limit_w, ttl_s) as bridge,
     ):
         yield Desk(bridge, gateway)

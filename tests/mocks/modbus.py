@@ -1,19 +1,20 @@
-"""Modbus instruments, from the device's side. `power_w` and `trouble` are as in scpi.py."""
+"""Modbus instruments, from the device's side. `power_w` and `trouble` are as in scpi.py.
 
-import asyncio
+`loses` is given each request after it has been obeyed, and says whether its answer is lost.
+"""
+
 import math
 import os
 import pty
 import select
+import socket
+import socketserver
 import struct
 import threading
 import time
 import tty
+from contextlib import suppress
 
-from benches import PATIENCE_S, free_port
-from pymodbus.constants import ExcCodes
-from pymodbus.server import ModbusTcpServer
-from pymodbus.simulator import DataType, SimData, SimDevice
 from sunspec2.device import Model
 
 
@@ -27,9 +28,9 @@ class Riden:
     """An RD6006 on a pseudo-terminal, with libsigrok's registers, and 48 V and 5 A left on its panel."""
 
     def __init__(self, model=60062, ignored=(), **load):
-        self.registers = dict.fromkeys(range(120), 0) | {0: model, 8: 4800, 9: 5000}
+        self.registers = dict.fromkeys(range(120), 0) | {0: model, 8: 4800, 9: 5000, 82: 6200, 83: 6200}
         self.ignored, self.load, self.trouble = ignored, load or {"ohm": 12.0}, None
-        self.switched_on, self.written = [], []
+        self.switched_on, self.written, self.loses = [], [], lambda request: False
         self._ours, self._theirs = pty.openpty()
         tty.setraw(self._theirs)
         self.address = os.ttyname(self._theirs)
@@ -46,6 +47,12 @@ class Riden:
     def power_w(self):
         return math.prod(self.output)
 
+    def trip(self):
+        self.registers |= {16: 1, 18: 0}
+
+    def press_off(self):
+        self.registers[18] = 0
+
     def _serve(self):
         frame = b""
         while not self._done.is_set():
@@ -54,8 +61,11 @@ class Riden:
                 continue
             frame += os.read(self._ours, 256)
             if len(frame) >= 8 and frame[0] == 1 and self._checked(frame[:-2]) == frame:
-                answer, frame = self._checked(b"\1" + self._answer(frame[1:-2])), b""
-                if self.trouble != "timeout":
+                request, frame = frame[1:-2], b""
+                if self.trouble == "deaf":
+                    continue
+                answer = self._checked(b"\1" + self._answer(request))
+                if self.trouble != "timeout" and not self.loses(request):
                     os.write(self._ours, answer[::-1] if self.trouble == "garbage" else answer)
 
     def _answer(self, request):
@@ -72,6 +82,7 @@ class Riden:
             self.written.append(register)
             if (register, value) == (18, 1):
                 self.switched_on.append(dict(self.registers))
+                self.registers[16] = 0
             if register not in self.ignored:
                 self.registers[register] = value
         return request[:5]
@@ -96,84 +107,131 @@ class Riden:
 
 
 class Converter:
-    """A SunSpec storage converter: the Alliance's model definitions, served by pymodbus.
+    """A SunSpec storage converter on Modbus TCP, laid out by the Alliance's model definitions.
 
     With its setpoint disabled it runs a programme of its own, and a setpoint of 900 W is left from earlier.
+    With `house_w` it is metered at the grid connection, and has model 714 for its battery. Its `timer` is one of:
+
+    spec       restarted by any setting, as the specification has it
+    own write  restarted only by a write to WSetRvrtTms
+    cosmetic   counts down and does nothing, as david2069/franklinwh-modbus found on an aGate with firmware V10
+    backwards  as on V12: the reversion value during the countdown, then the setpoint, which may not be negative
     """
 
-    def __init__(self, ignored=(), gain=1.0):
-        self.ignored, self.gain, self.trouble = ignored, gain, None
-        self._port, self._points, self._models = free_port(), {}, []
-        self.address = f"tcp://127.0.0.1:{self._port}"
+    def __init__(self, ignored=(), gain=1.0, timer="spec", house_w=None, lacks=()):
+        self.ignored, self.gain, self.timer, self.house_w, self.lacks = ignored, gain, timer, house_w, lacks
+        self.trouble, self.loses, self.most_w = None, lambda request: False, 0.0
+        self._points, self._models, self._connections, self._lock = {}, [], [], threading.RLock()
         start = 40002
-        for number in (1, 701, 704, 713):
-            model = Model(number)
+        for number in (1, 701, 704, 713, 714)[: 4 + (house_w is not None)]:
+            model = Model(number, data={"NPrt": 1, "Prt": [{}]} if number == 714 else None)
             model.L.value = len(model.get_mb()) // 2 - 2
             self._models.append(model)
             self._points |= {start + point.offset: point for point in model.points.values()}
             start += model.L.value + 2
-        _, self.ac, self.control, self.storage = self._models
-        self._loop = asyncio.new_event_loop()
-        threading.Thread(target=self._loop.run_forever, daemon=True).start()
+        _, self.ac, self.control, self.storage = self._models[:4]
         self.power_up()
-        self._call(self._start())
+        converter = self
+
+        class Handler(socketserver.StreamRequestHandler):
+            disable_nagle_algorithm = True
+
+            def handle(self):
+                converter._connections.append(self.connection)
+                with suppress(OSError):
+                    while head := self.rfile.read(7):
+                        request = self.rfile.read(int.from_bytes(head[4:6]) - 1)
+                        if converter.trouble == "deaf":
+                            continue
+                        with converter._lock:
+                            answer = converter._answer(request)
+                        if converter.trouble != "timeout" and not converter.loses(request):
+                            self.wfile.write(head[:4] + (len(answer) + 1).to_bytes(2) + head[6:] + answer)
+
+        self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler)
+        self._server.daemon_threads = True
+        self.address = f"tcp://127.0.0.1:{self._server.server_address[1]}"
+        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
 
     def power_up(self):
         values = {"WSetEna": 0, "WSetMod": 0, "WSet": 90_000, "WSet_SF": -2, "WSetRvrt": 50_000}
         for name, value in (values | {"WSetEnaRvrt": 0, "WSetRvrtTms": 0}).items():
-            self.control.points[name].value = value
+            self.control.points[name].value = None if name in self.lacks else value
         self.ac.W_SF.value, self.storage.Pct_SF.value, self.storage.SoC.value = -1, -1, 600
-        self._reverts_s = math.inf
+        self.ac.St.value, self.ac.InvSt.value, self.ac.Alrm.value = 1, 3, 0
+        self._ends_s = None
+
+    def trip(self):
+        """On DC over-voltage."""
+        self.ac.InvSt.value, self.ac.Alrm.value = 6, 2
+
+    def press_off(self):
+        self.ac.St.value = self.ac.InvSt.value = 0
 
     @property
     def power_w(self):
         control = self.control
-        if time.monotonic() > self._reverts_s:
-            control.WSet.value, control.WSetEna.value = control.WSetRvrt.value, control.WSetEnaRvrt.value
-            self._reverts_s = math.inf
-        if not control.WSetEna.value:
-            return -3.0
-        return self.gain * control.WSet.value / 100 if control.WSetMod.value == 1 else 0.0
+        with self._lock:
+            if self._ends_s and time.monotonic() > self._ends_s:
+                self._ends_s = None
+                if self.timer in ("spec", "own write"):
+                    control.WSet.value, control.WSetEna.value = (
+                        control.WSetRvrt.value,
+                        control.WSetEnaRvrt.value,
+                    )
+            if self.ac.InvSt.value != 3:
+                return 0.0
+            if not control.WSetEna.value:
+                return -3.0
+            point = control.WSetRvrt if self.timer == "backwards" and self._ends_s else control.WSet
+            watts = self.gain * point.value / 100 if control.WSetMod.value == 1 else 0.0
+            self.most_w = max(self.most_w, abs(watts))
+            return watts
 
     def _image(self):
-        self.ac.W.value = -0x8000 if self.trouble == "garbage" else round(10 * self.power_w)
-        data = b"SunS" + b"".join(model.get_mb() for model in self._models) + b"\xff\xff\0\0"
-        return list(struct.unpack(f">{len(data) // 2}H", data))
-
-    async def _act(self, _function, first, address, count, registers, values):
-        if self.trouble == "timeout" and not values:
-            await asyncio.sleep(0.6)
-        if self.trouble == "error" and not values:
-            return ExcCodes.DEVICE_FAILURE
-        image = self._image()
-        registers[40000 - first : 40000 - first + len(image)] = image
-        if values:
-            point = self._points[address]
-            if point.pdef.get("access") != "RW" or count != point.len:
-                return ExcCodes.ILLEGAL_ADDRESS
-            if point.pdef["name"] not in self.ignored:
-                point.set_mb(struct.pack(f">{count}H", *values))
-                self._reverts_s = time.monotonic() + (self.control.WSetRvrtTms.value or math.inf)
-        return None
-
-    async def _start(self):
-        block = SimData(40000, values=self._image(), datatype=DataType.REGISTERS)
-        self._server = ModbusTcpServer(
-            SimDevice(1, [block], action=self._act), address=("127.0.0.1", self._port)
+        power_w, left_s = self.power_w, self._ends_s - time.monotonic() if self._ends_s else 0
+        self.ac.W.value = (
+            -0x8000 if self.trouble == "garbage" else round(10 * (power_w + (self.house_w or 0)))
         )
-        await self._server.serve_forever(background=True)
+        self.control.WSetRvrtRem.value = None if "WSetRvrtRem" in self.lacks else max(int(left_s), 0)
+        for port in self._models[4:]:
+            port.DCW.value, port.DCW_SF.value = round(10 * power_w), -1
+        return b"SunS" + b"".join(model.get_mb() for model in self._models) + b"\xff\xff\0\0"
 
-    def _call(self, work):
-        asyncio.run_coroutine_threadsafe(work, self._loop).result(PATIENCE_S)
+    def _answer(self, request):
+        function, start, count = struct.unpack(">BHH", request[:5])
+        image, refusal = self._image(), bytes([0x80 | function])
+        if not 40000 <= start <= start + count <= 40000 + len(image) // 2:
+            return refusal + b"\2"
+        if function == 3:
+            data = image[2 * (start - 40000) :][: 2 * count]
+            return refusal + b"\4" if self.trouble == "error" else bytes([3, len(data)]) + data
+        point = self._points[start]
+        name = point.pdef["name"]
+        if point.pdef.get("access") != "RW" or count != point.len:
+            return refusal + b"\2"
+        if (self.timer, name) == ("backwards", "WSet") and request[6] & 0x80:
+            return refusal + b"\3"
+        if name not in (*self.ignored, *self.lacks):
+            point.set_mb(request[6:])
+            if self.timer == "spec" or name == "WSetRvrtTms":
+                seconds = self.control.WSetRvrtTms.value
+                self._ends_s = time.monotonic() + seconds if seconds else None
+        return request[:5]
+
+    def hang_up(self):
+        for connection in self._connections:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
 
     def restart(self):
-        self._call(self._server.shutdown())
+        self.hang_up()
         self.power_up()
-        self._call(self._start())
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
-        self._call(self._server.shutdown())
-        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._server.shutdown()
+        self._server.server_close()
+        self.hang_up()

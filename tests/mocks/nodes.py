@@ -4,6 +4,7 @@ import json
 import math
 import threading
 import time
+from collections import deque
 
 from benches import Spy
 from mocks.modbus import supply_output
@@ -33,14 +34,42 @@ class EsphomeSupply(Node):
     """A supply with 48 V and 5 A left on its panel. `number` is the id of its current limit.
 
     wildekek/rdtech-esphome calls that output_current, and syssi/esphome-dps current_setting. The latter
-    rounds down, and shows a setting only at its next poll.
+    rounds down, and shows a setting only at its next poll. ESPHome publishes a switch's state when it changes, and
+    on connecting. With `frame_s`, each write and poll takes that long on its serial line, and 15 can wait for it.
     """
 
-    def __init__(self, address, number="current_setting", every_s=0.1, **load):
+    def __init__(self, address, number="current_setting", every_s=0.1, frame_s=0.0, **load):
         self.number, self.load = number, load or {"ohm": 12.0}
         self.on, self.limit_a, self.gain, self.deaf, self.mute = False, 5.0, 1.0, False, False
         self.switched_on, self.reports_w = [], []
+        self._frame_s, self._queue, self.longest_queue, self._shown_on = frame_s, deque(), 0, None
         super().__init__(address, ["psu/+/+/command"], every_s, will=("psu/status", "offline"))
+        if frame_s:
+            threading.Thread(target=self._work_off_frames, daemon=True).start()
+
+    def press_off(self):
+        self.on = False
+
+    trip = press_off
+
+    def rejoin(self):
+        """After its Wi-Fi has been away, as the broker and the node tell of it."""
+        self.client.publish("psu/status", "offline", retain=True)
+        self.client.publish("psu/status", "online", retain=True)
+        self._shown_on = None
+        self._poll()
+
+    def _frame(self, act):
+        if not self._frame_s:
+            act()
+        elif len(self._queue) < 15:
+            self._queue.append(act)
+            self.longest_queue = max(self.longest_queue, len(self._queue))
+
+    def _work_off_frames(self):
+        while not self._done.wait(self._frame_s):
+            if self._queue:
+                self._queue.popleft()()
 
     @property
     def output(self):
@@ -51,6 +80,12 @@ class EsphomeSupply(Node):
         return math.prod(self.output)
 
     def on_message(self, message):
+        self._frame(lambda: self._write(message))
+
+    def report(self):
+        self._frame(self._poll)
+
+    def _write(self, message):
         if message.topic == f"psu/number/{self.number}/command" and not self.deaf:
             if 0 <= float(message.payload) <= 6:
                 self.limit_a = int(float(message.payload) * 1000) / 1000
@@ -58,13 +93,16 @@ class EsphomeSupply(Node):
             self.on = message.payload == b"ON"
             self.switched_on += [self.limit_a] * self.on
 
-    def report(self):
-        volts, amps = self.output
+    def _poll(self):
+        on, (volts, amps) = self.on, self.output
         if not self.mute:
             self.reports_w.append(volts * amps)
             self.client.publish(f"psu/number/{self.number}/state", f"{self.limit_a:f}", retain=True)
             self.client.publish("psu/sensor/output_voltage/state", f"{volts:.2f}", retain=True)
             self.client.publish("psu/sensor/output_current/state", f"{amps:.3f}", retain=True)
+            if on != self._shown_on:
+                self._shown_on = on
+                self.client.publish("psu/switch/output/state", "ON" if on else "OFF", retain=True)
 
 
 class Tasmota(Node):
@@ -72,7 +110,18 @@ class Tasmota(Node):
 
     def __init__(self, address):
         self.settings, self._opens_s = {"VOLTRES": 0, "AMPRES": 3, "PULSETIME1": 0}, 0.0
-        super().__init__(address, ["cmnd/t/#"], 60)
+        super().__init__(address, ["cmnd/t/#"], 0.05)
+
+    def press_off(self):
+        self._opens_s = 0.0
+        self._tell()
+
+    def report(self):
+        if 0 < self._opens_s < time.monotonic():
+            self.press_off()
+
+    def _tell(self):
+        self.client.publish("stat/t/POWER", "ON" if self.power_w else "OFF")
 
     @property
     def power_w(self):
@@ -87,6 +136,7 @@ class Tasmota(Node):
             self._opens_s = (
                 time.monotonic() + (self.settings["PULSETIME1"] / 10 or math.inf) if text == "ON" else 0
             )
+            self._tell()
         elif (command, text) == ("STATUS", "10"):
             sensor = {"Voltage": round(3.45, self.settings["VOLTRES"]), "Current": self.power_w / 3.45}
             self.client.publish("stat/t/STATUS10", json.dumps({"StatusSNS": {"INA219": sensor}}))

@@ -7,6 +7,7 @@ None knows of a profile.
 import re
 import socket
 import socketserver
+import struct
 import threading
 import time
 from contextlib import suppress
@@ -26,8 +27,8 @@ class Scpi:
     BOOLEANS = ("0", "1")
     partner = None  # on the same terminals
 
-    def __init__(self):
-        self.trouble, self.ignored = None, ()
+    def __init__(self, vxi11=False):
+        self.trouble, self.ignored, self.heard = None, (), []
         self.errors, self.switched_on, self._connections = [], [], []
         self.heard_s = time.monotonic()
         self.power_up()
@@ -39,20 +40,44 @@ class Scpi:
             def handle(self):
                 instrument._connections.append(self.connection)
                 with suppress(OSError):
+                    if vxi11:
+                        instrument.serve_vxi11(self.rfile, self.wfile)
                     for line in self.rfile:
                         if (answer := instrument.obey(line.decode().strip())) is not None:
                             self.wfile.write(answer.encode("latin-1") + b"\n")
 
         self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler)
         self._server.daemon_threads = True
-        self.address = f"TCPIP::127.0.0.1::{self._server.server_address[1]}::SOCKET"
+        port = self._server.server_address[1]
+        self.address = f"TCPIP::127.0.0.1,{port}::INSTR" if vxi11 else f"TCPIP::127.0.0.1::{port}::SOCKET"
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+
+    def serve_vxi11(self, reader, writer):
+        """The core channel of VXI-11: ONC RPC calls, each of which is answered, a write too."""
+        answer = b""
+        while mark := reader.read(4):
+            call = reader.read(int.from_bytes(mark) & 0x7FFFFFFF)
+            if self.trouble == "deaf":
+                continue
+            procedure, arguments = int.from_bytes(call[20:24]), call[40:]
+            result = struct.pack(">i", 0)
+            if procedure == 10:  # create_link
+                result += struct.pack(">iII", 1, 0, 1024)
+            elif procedure == 11:  # device_write
+                data = arguments[20:][: int.from_bytes(arguments[16:20])]
+                answer = f"{self.obey(data.decode().strip())}\n".encode()
+                result += struct.pack(">I", len(data))
+            elif procedure == 12:  # device_read, which ends with END
+                result += struct.pack(">iI", 4, len(answer)) + answer + bytes(-len(answer) % 4)
+            reply = call[:4] + struct.pack(">5I", 1, 0, 0, 0, 0) + result
+            writer.write((0x80000000 | len(reply)).to_bytes(4) + reply)
 
     def obey(self, line):
         if self.trouble == "deaf":
             return None
         self.notice_time()
         self.heard_s = time.monotonic()
+        self.heard.append(line)
         header, _, argument = line.upper().partition(" ")
         answer = self._execute(
             header.removesuffix("?"), header.endswith("?"), argument.split(",")[-1].strip()
@@ -90,10 +115,16 @@ class Scpi:
     def notice_time(self):
         pass
 
-    def restart(self):
+    def hang_up(self):
         for connection in self._connections:
             with suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
+
+    def press_off(self):
+        self.on = False
+
+    def restart(self):
+        self.hang_up()
         self.power_up()
 
     def __enter__(self):
@@ -120,14 +151,17 @@ class Rp7900(Scpi):
     QUERIES = {  # noqa: RUF012
         "*IDN": "identity",
         "[SOURce:]FUNCtion": "priority",
+        "STATus:QUEStionable:CONDition": "condition",
         "MEASure[:SCALar]:VOLTage[:DC]": "bus_v",
-        "MEASure[:SCALar]:CURRent[:DC]": "current_a",
+        "MEASure[:SCALar]:CURRent[:DC]": "measured_a",
     }
+    lag_s, _flowed = 0.0, (0.0, 0.0)  # for how long its meter goes on showing a current that has ceased
     identity, bus_v, gain, has_watchdog = "Keysight Technologies,RP7932A,MY00000001,B.03.02", 48.0, 1.0, True
 
     def power_up(self):
         self.priority, self.level_a, self.limit_v = "VOLT", 0.0, 0.8
-        self.on = self.watchdog = self.latched = False
+        self.on = self.watchdog = False
+        self.latched = 0  # the bits of the questionable status: 1 for over-voltage, 2048 for the watchdog
         self.watchdog_s = 60.0
 
     def choose_priority(self, word):
@@ -135,13 +169,19 @@ class Rp7900(Scpi):
             self.priority, self.on, self.level_a, self.limit_v = word[:4], False, 0.0, 0.8
 
     def clear(self, _):
-        self.latched = False
+        self.latched = 0
+
+    def trip(self):
+        self.latched |= 1
+
+    @property
+    def condition(self):
+        return f"+{self.latched}"
 
     def notice_time(self):
         # The output is latched off, and its programmed state stays as it is.
-        self.latched |= (
-            self.has_watchdog and self.watchdog and time.monotonic() - self.heard_s > self.watchdog_s
-        )
+        if self.has_watchdog and self.watchdog and time.monotonic() - self.heard_s > self.watchdog_s:
+            self.latched |= 2048
 
     @property
     def current_a(self):
@@ -151,6 +191,14 @@ class Rp7900(Scpi):
         if self.priority == "VOLT" or self.limit_v < self.bus_v:
             return -20.0  # it pulls the bus down with all that it has
         return self.gain * self.level_a
+
+    @property
+    def measured_a(self):
+        if self.current_a:
+            self._flowed = self.current_a, time.monotonic()
+        amps, at_s = self._flowed
+        ceased_s = at_s + self.watchdog_s * bool(self.latched & 2048)
+        return self.current_a or amps * (time.monotonic() < ceased_s + self.lag_s > ceased_s)
 
     @property
     def power_w(self):
@@ -181,16 +229,19 @@ class Dp832(Scpi):
 
 
 class Dl3021(Scpi):
-    """A Rigol DL3021 on the same battery."""
+    """A Rigol DL3021 on the same battery. Outside its fixed mode it follows a list of its own, of 10 mA."""
 
     SETTINGS = {  # noqa: RUF012
         "[SOURce:]FUNCtion": "choose_mode",
+        "[SOURce:]FUNCtion:MODE": "choose_source",
+        "[SOURce:]CURRent:VON": "von_v",
         "[SOURce:]CURRent[:LEVel][:IMMediate]": "level_a",
         "[SOURce:]INPut[:STATe]": "on",
     }
     QUERIES = {  # noqa: RUF012
         "*IDN": "identity",
         "[SOURce:]FUNCtion": "mode",
+        "[SOURce:]FUNCtion:MODE": "source",
         "MEASure:VOLTage[:DC]": "bus_v",
         "MEASure:CURRent[:DC]": "current_a",
     }
@@ -198,18 +249,27 @@ class Dl3021(Scpi):
 
     def power_up(self):
         self.mode, self.level_a, self.on = "CR", 4.0, False
+        self.source, self.von_v = "FIX", 0.0
+
+    def choose_source(self, word):
+        if (
+            "source" not in self.ignored
+        ):  # some firmware leaves a list only by a power cycle, and says nothing
+            self.source = word[:3]
 
     def choose_mode(self, word):
         self.mode = "C" + word[0]
 
     @property
     def current_a(self):
-        return self.on * (self.level_a if self.mode == "CC" else self.bus_v / 2)
+        amps = self.level_a if self.mode == "CC" else self.bus_v / 2
+        return (self.on and self.bus_v > self.von_v) * (amps if self.source == "FIX" else 0.01)
 
 
 class RigolPair:
-    def __init__(self):
-        self.supply, self.load = Dp832(), Dl3021()
+    def __init__(self, vxi11=False):
+        self.supply, self.load = Dp832(vxi11), Dl3021(vxi11)
+        self.trip = self.press_off = self.supply.press_off  # its protections switch the output off
         self.supply.partner, self.load.partner = self.load, self.supply
         self.address = f"{self.supply.address},{self.load.address}"
 

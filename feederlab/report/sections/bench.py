@@ -188,7 +188,7 @@ def _off_target(kit: Kit) -> bool:
 
 
 def _findings(kit: Kit) -> str:
-    found = []
+    found = ["did not confirm 0 W"] if kit.get("left_on") else []
     if _off_target(kit):
         found.append(f"delivered {kit['delivered_share']:.0%} of the power asked")
     if low_capacity(kit):

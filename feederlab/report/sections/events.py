@@ -12,7 +12,15 @@ LINES_PER_MARK = 4
 
 # Outages are shaded, and the others are no moments in the village's life.
 _UNMARKED = ("grid_down", "grid_up", "note", "forecaster", "solver_retry")
-_GRAVE = ("collapse", "cut_short", "fallback", "kit_emergency", "kit_stale", "zero_unconfirmed")
+_GRAVE = (
+    "collapse",
+    "cut_short",
+    "fallback",
+    "kit_emergency",
+    "kit_left_on",
+    "kit_stale",
+    "zero_unconfirmed",
+)
 
 
 def event_marks(events: pd.DataFrame) -> list[Spec]:

@@ -19,16 +19,13 @@ KINDS = {
 }
 
 
-@pytest.fixture
-def url(mosquitto, monkeypatch):
-    monkeypatch.setattr("hil.gateway.instrument.POLL_S", 0.03)
-    monkeypatch.setattr("hil.gateway.instrument._RETRY_S", 0.05)
-    return mosquitto.address
-
-
 def refusal(bench):
     """What the pre-flight check says, once the gateway has tried the instrument."""
-    until(lambda: bench.peer.behind and bench.peer.behind.fault)
+    until(
+        lambda: (
+            bench.peer.behind and bench.peer.behind.fault and "being set up" not in bench.peer.behind.fault
+        )
+    )
     with pytest.raises(SetupError) as caught:
         bench.bridge.preflight(0.05)
     return str(caught.value)
@@ -119,15 +116,6 @@ def test_one_that_delivers_too_much_is_switched_off_and_latches_the_stop(url, ga
         assert len(device.switched_on) == 1
 
 
-def test_an_output_that_trips_is_not_switched_back_on(url):
-    with Riden() as device, desk(url, "riden-rd6006", device.address) as bench:
-        bench.reach(5, device)
-        device.registers[18] = 0
-        with pytest.raises(Halted, match="register 18 went off by itself"):
-            bench.keep_asking(5, lambda: False)
-    assert len(device.switched_on) == 1
-
-
 @pytest.mark.parametrize("profile", ["keysight-rp7900", "sunspec-storage", "riden-rd6006"])
 def test_each_trouble_is_a_named_event_and_no_wrong_move(url, profile):
     # On a serial line, a frame that fails its checksum is no answer.
@@ -149,10 +137,10 @@ def test_each_trouble_is_a_named_event_and_no_wrong_move(url, profile):
             device.trouble = None
             bench.keep_asking(6, lambda: happened("connected"))
         assert 0 <= min(seen_w) < max(seen_w) < 6.3
-        if hasattr(device, "restart"):
+        if hasattr(device, "hang_up"):
             bench.reach(6, device)
             before = len(bench.kinds)
-            device.restart()
+            device.hang_up()
             bench.keep_asking(6, lambda: happened("connected"))
             assert {"instrument_lost", "instrument_timeout"} & set(bench.kinds[before:])
         bench.reach(6, device)
@@ -165,7 +153,8 @@ def test_one_that_keeps_failing_under_power_is_given_up(url):
         until(lambda: not device.on)
 
 
-def test_one_that_comes_back_unable_to_answer_is_still_switched_off(url):
+def test_one_that_comes_back_unable_to_answer_is_still_switched_off(url, monkeypatch):
+    monkeypatch.setattr("hil.gateway.instrument._SILENT_S", 1.0)
     with Rp7900() as device, desk(url, "keysight-rp7900", device.address, timeout_s=0.25) as bench:
         bench.reach(6, device)
         device.trouble = "deaf"  # so that the first attempt to switch it off is lost
@@ -192,11 +181,17 @@ def test_a_lost_broker_leaves_it_safe(mosquitto):
         until(lambda: device.power_w == 0 and not bench.gateway.device.live)
 
 
-def test_a_setting_that_is_changed_on_the_panel_is_noticed(url):
+def test_a_setting_that_is_changed_on_the_panel_is_set_back_only_while_the_output_is_off(url):
     with Riden() as device, desk(url, "riden-rd6006", device.address) as bench:
-        bench.reach(5, device)
+        bench.bridge.preflight()
         device.registers[8] = 6000
-        bench.keep_asking(5, lambda: "instrument_mismatch" in bench.kinds and device.registers[8] == 1400)
+        bench.keep_asking(0, lambda: "instrument_mismatch" in bench.kinds and device.registers[8] == 1400)
+        bench.reach(5, device)
+        device.registers[8] = 1200
+        with pytest.raises(Halted, match="register 8 is '1200', not 1400"):
+            bench.keep_asking(5, lambda: False)
+        until(lambda: device.power_w == 0)
+    assert device.registers[8] == 1200
 
 
 def test_an_instrument_that_is_not_armed_is_never_written_to(url):

@@ -43,11 +43,6 @@ writes:
 """)
 
 
-@pytest.fixture
-def url(mosquitto):
-    return mosquitto.address
-
-
 def bundled(name):
     return parse_profile(yaml.safe_load(PROFILES[name].read_text()), VARIABLES[name], name)
 
@@ -59,7 +54,7 @@ def hear(meter, now_s, messages):
 
 
 def supply_desk(url, **variables):
-    return desk(url, "esphome-supply", variables=VARIABLES["esphome-supply"] | variables)
+    return desk(url, "esphome-supply", variables=VARIABLES["esphome-supply"] | variables, write_gap_s=0.1)
 
 
 @pytest.mark.parametrize(
