@@ -119,7 +119,7 @@ def arming_notes(ward: Ward) -> list[str]:
             f"{name} is armed and has no dead-man timer: it stays on if {way} or this computer fails"
         )
     elif not profile.reverting_timer:
-        notes.append(f"{name}'s own dead-man timer counts only if `feederlab commission` has seen it act")
+        notes.append(f"{name}'s own dead-man timer is unproven unless `feederlab commission` has seen it act")
     if any(entry.clears for entry in profile.setup):
         notes.append(
             f"{name}'s setup clears any tripped protection at the start; list them under protections"

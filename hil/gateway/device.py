@@ -145,6 +145,9 @@ class Device(ABC):
             stays = timer.source and timer.confirmed and timer.write != self.profile.reverting_timer
             self._put(timer, payloads[timer], math.inf if stays else refresh_s)
         idle = all(payloads[setting] == setting.write.safe for setting in (*self.numbers, *self.switches))
+        if idle and self._awaits_report(now_s):
+            self._put_safe(self.numbers)
+            return
         if idle or not all(timer.confirmed for timer in self.timers):
             self.make_safe()
             return
@@ -158,6 +161,10 @@ class Device(ABC):
                 # Told again, a tripped output would go back on. Only a timer on MQTT needs that, to restart.
                 repeats = not switch.source or (switch.write.topic and self.profile.has_timer)
                 self._put_live(switch, payloads[switch], refresh_s if repeats else math.inf)
+
+    def _awaits_report(self, now_s: float) -> bool:
+        """Whether its switches stay on at a setpoint of zero, since our OFF would hide an earlier one."""
+        return False
 
     def _may_switch_on(self) -> bool:
         off = [switch for switch in self.switches if switch.is_safe]

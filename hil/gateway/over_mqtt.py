@@ -13,6 +13,8 @@ from hil.mqtt.address import Address
 from hil.mqtt.client import Link, Network
 from hil.protocol import Message, Rejected
 
+_STATE_S = 0.5  # for a switch's state, after the readings that go with it
+
 
 class MqttDevice(Device):
     def __init__(self, hookup: Hookup, broker: Address, patience_s: float = 0.0) -> None:
@@ -20,7 +22,7 @@ class MqttDevice(Device):
         self.identity = " ".join([hookup.household, *(str(s.write.topic) for s in self.outputs)])
         self._states: dict[Setting, bool] = {}  # of the switches, which may report only their changes
         self._unseen_s: float | None = time.monotonic()  # since a gap, until its switches are known again
-        self._zeroed_s = -math.inf
+        self._zeroed_s, self._rested_s = -math.inf, math.inf
         self._inbox: deque[tuple[Message | None, float]] = deque()  # None for a lost connection
         self._due_s = [-math.inf] * len(self.profile.periodic)
         self._link = Link(broker, dict.fromkeys(self.profile.topics, 0), self._receive, self._changed)
@@ -92,6 +94,16 @@ class MqttDevice(Device):
         unsettled = any(self._states.get(s) or s.write.where in self.record.on for s in off)
         return not unsettled and super()._may_switch_on()
 
+    def _awaits_report(self, now_s: float) -> bool:
+        zeroes = [number for number in self.numbers if number.write.setpoint == "battery_w"]
+        if not (zeroes and any(switch in self._states and not switch.is_safe for switch in self.switches)):
+            return False
+        # A switch's state follows the other values of a report, and would have come a moment later.
+        self._rested_s = (
+            min(self._rested_s, now_s) if all(s.is_safe and s.confirmed for s in zeroes) else math.inf
+        )
+        return now_s - self._rested_s < _STATE_S
+
     def _lose_sight(self) -> None:
         """What is sent during a gap may not arrive, so an output that is off after it was not switched by us."""
         self._unseen_s = time.monotonic()
@@ -102,7 +114,8 @@ class MqttDevice(Device):
             self._unseen_s = self._unseen_s and now_s
             return
         left_on = [output for output in self.outputs if output.write.where in self.record.on]
-        if not any(output in self._states for output in left_on):
+        untold = not any(output in self._states for output in left_on)  # as by a node that publishes no state
+        if not left_on or (untold and now_s - (self._unseen_s or 0) > _STATE_S):
             self._unseen_s = None
         for output in left_on:
             where, patience_s = output.write.where, self.profile.max_age_s

@@ -91,11 +91,13 @@ def test_a_converter_that_someone_takes_over_is_not_taken_back(url, point):
         device.control.WSetEna.value = 1  # so that it can be seen at 0 W
 
 
-def test_off_pressed_on_a_node_is_an_emergency_at_its_next_report(url):
+@pytest.mark.parametrize("watts", [2, 0])
+def test_off_pressed_on_a_node_is_an_emergency_at_its_next_report_whatever_is_asked_by_then(url, watts):
     with EsphomeSupply(url, every_s=1e6) as node, desk(url, **SUPPLY) as bench:
         until(lambda: (node.report(), bench.ask(2), node.power_w > 1.9)[2])
         node.report()
         node.press_off()
+        bench.keep_asking(watts, lambda: bool(node.limit_a) == bool(watts))
         node.report()  # and no more until the emergency
         halts(bench, "went off by itself")
         until(lambda: node.report() or not bench.peer.live)
