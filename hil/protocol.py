@@ -63,6 +63,7 @@ class Behind:
     age_s: float = 0.0  # of the reading
     armed: bool = False
     live: bool = False  # it has been driven, and has not been seen safe since
+    left_on: bool = False  # it has had its time to show 0 W after a stop
     timer: bool = False  # it has a dead-man timer of its own, which has been seen to act
     timer_in_profile: bool = False  # it is said to have one
     reads_back: bool = True  # its limits are

@@ -125,7 +125,8 @@ def _answer(payload: bytes) -> Answer:
         return Answer(False, behind.fault)
     measured = f"{power_w:z.2f} W" if power_w == power_w else "an unmeasured power"
     if behind.live if behind else abs(power_w) > NOISE_W:
-        return Answer(False, f"it reports {measured}", behind.age_s + _HEARTBEAT_S if behind else 0.0)
+        age_s = behind.age_s + _HEARTBEAT_S if behind and not behind.left_on else 0.0
+        return Answer(False, f"it reports {measured}", age_s)
     return Answer(
         True, f"stopped at {measured}" if stopped else f"at {measured}, but it has not latched the stop"
     )

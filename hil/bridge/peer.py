@@ -161,7 +161,8 @@ class Peer(ABC):
         """Whether someone should be told to cut its power."""
         if self.zero_asked_s is None or not self.owes_zero:
             return False
-        waiting = self.behind is not None and not self.behind.fault and now_s - self.heard_s < 1
+        behind = self.behind
+        waiting = behind is not None and not (behind.fault or behind.left_on) and now_s - self.heard_s < 1
         return zero_is_overdue(now_s - self.zero_asked_s, now_s - self.measured_s if waiting else 0.0)
 
     def go_stale(self, why: str, now_s: float) -> None:

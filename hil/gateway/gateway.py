@@ -251,6 +251,7 @@ class Gateway:
         behind = Behind(
             armed=hookup.armed,
             live=device.live,
+            left_on=self._zero_asked_s == math.inf,
             timer=profile.has_timer and device.record.timer_seen,
             timer_in_profile=profile.has_timer,
             reads_back=profile.reads_back,

@@ -45,7 +45,7 @@ def test_each_fault_is_found_and_sound_kits_pass(mosquitto, tmp_path):
         running = [stack.enter_context(PlainKit(url, name, **sound | own)) for name, (own, _) in kits.items()]
         no_timer, converter = stack.enter_context(Rp7900()), stack.enter_context(Converter())
         lagging = stack.enter_context(Rp7900())
-        no_timer.has_watchdog, lagging.lag_s = False, 2
+        no_timer.has_watchdog, lagging.lag_s = False, 1.3
         kits["h10"] = (stack.enter_context(Firmware(url, tmp_path, "h10")), [])
         devices = {name: {} for name in kits} | {
             "h8": {"profile": "keysight-rp7900", "address": no_timer.address, "armed": True},

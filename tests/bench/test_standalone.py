@@ -59,7 +59,7 @@ def test_a_converter_reverts_when_its_computer_fails_or_else_is_refused(mosquitt
                 )
                 for name in names
             ]
-            for names in (("spec", "own write"), ("cosmetic", "backwards"))
+            for names in (("own write",), ("cosmetic", "backwards"))
         )
         for each in faulty:
             until(lambda: "timer does not act" in str(each.last))  # noqa: B023

@@ -39,6 +39,16 @@ def test_an_on_whose_reply_is_lost_is_not_repeated_into_a_trip(url):
     assert len(device.switched_on) == 1
 
 
+def test_a_gateway_warns_at_a_stop_while_it_still_waits_for_its_instrument(url):
+    with Riden() as device, desk(url, "riden-rd6006", device.address, timeout_s=0.7) as bench:
+        bench.reach(5, device)
+        device.trouble = "deaf"
+        bench.bridge.emergency("", "smoke")
+        until(lambda: bench.bridge.unconfirmed() == ["h1"])
+        assert "kit_left_on" in bench.kinds and "instrument_timeout" not in bench.kinds
+        device.trouble = None
+
+
 def test_a_riden_is_read_in_one_block_and_its_protections_are_set_but_never_loosened(url):
     with Riden() as device:
         device.registers[83], requests = 1500, []
