@@ -74,7 +74,7 @@ class Rule(_SunFirst):
             # In an island, moving energy from one battery to another would lose a tenth of it.
             highest_w = discharge_w if seen.grid_up else 0 * discharge_w
             return replace(
-                plan, battery_w=_levelled(spare_w, village.battery_w, -charge_w, highest_w, total_w)
+                plan, battery_w=_levelled(spare_w, village.battery_rating_w, -charge_w, highest_w, total_w)
             )
         # Those that would last longest go first, which keeps the most power available for the longest.
         left_w = (usable_wh - backup.least_wh[0]) / seen.interval_h

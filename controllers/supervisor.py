@@ -120,7 +120,7 @@ def command_for(
     """Droop shares, and the voltages and grid import that the plan implies with no reserve deployed."""
     village = seen.village
     load_w = seen.critical_w[0] + village.port_standby_w + seen.flexible_w[0] * clip(allowed, 0.0, 1.0)
-    surplus_w = pv_w + clip(battery_w, -village.battery_w, village.battery_w) - load_w
+    surplus_w = pv_w + clip(battery_w, -village.battery_rating_w, village.battery_rating_w) - load_w
     injection_w = clip(village.injection_w(surplus_w), -village.converter_w, village.converter_w)
     share, planned_v, grid_w = np.zeros(len(village)), np.zeros(len(village)), 0.0
     for section, part in village.parts(seen.cut_lines):

@@ -29,11 +29,13 @@ class Plant:
     def __init__(self, village: Village, soc_start: Floats, step_s: float) -> None:
         compiled(make_entry)  # now, and not in the first step of a bench that keeps to the clock
         self.village, self.step_h = village, step_s / 3600
-        self.batteries = Batteries(soc_start * village.battery_wh, village.battery_w, village.battery_w)
+        self.batteries = Batteries(
+            soc_start * village.battery_wh, village.battery_rating_w, village.battery_rating_w
+        )
         self._homes = household_table(village)
         self._faults = Faults()
         self._islands = islands_of(village, self._homes, self._faults.lines, self.step_h)
-        self._kit_discharge_w = self._kit_charge_w = village.battery_w
+        self._kit_discharge_w = self._kit_charge_w = village.battery_rating_w
         self._charge_heard = np.zeros(len(village), dtype=bool)
         self._last_inputs: tuple = ()
 
@@ -84,7 +86,7 @@ class Plant:
         home["handover_wh"] = (stored_wh - home["stored_wh"]) * (heard & ~self._charge_heard)
         home["stored_wh"], home["stale"] = stored_wh, reports.stale
         self._charge_heard |= heard
-        usable_w = np.where(reports.stale, 0.0, village.battery_w)
+        usable_w = np.where(reports.stale, 0.0, village.battery_rating_w)
         self._kit_discharge_w = np.maximum(np.fmin(reports.max_discharge_w, usable_w), 0.0)
         self._kit_charge_w = np.maximum(np.fmin(reports.max_charge_w, usable_w), 0.0)
         home["max_discharge_w"] = _without(self._kit_discharge_w, faults.batteries)

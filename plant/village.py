@@ -17,7 +17,7 @@ class Village(Shared):
     feeder: Feeder
     pv_rated_w: Floats
     battery_wh: Floats
-    battery_w: Floats
+    battery_rating_w: Floats
     battery_efficiency: float  # each way
     soc_min: float
     soc_max: float
@@ -33,12 +33,17 @@ class Village(Shared):
 
     def __post_init__(self) -> None:
         # Users' controllers are handed this very object.
-        ratings = (self.pv_rated_w, self.battery_wh, self.battery_w, self.converter_w)
+        ratings = (self.pv_rated_w, self.battery_wh, self.battery_rating_w, self.converter_w)
         for array in (*ratings, self.empty_wh, self.full_wh):
             array.flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.households)
+
+    @property
+    def battery_w(self) -> Floats:
+        """Another name for `battery_rating_w`, which users' controllers may read."""
+        return self.battery_rating_w
 
     @cached_property
     def empty_wh(self) -> Floats:
@@ -89,7 +94,7 @@ class Village(Shared):
             feeder=section.feeder,
             pv_rated_w=self.pv_rated_w[homes],
             battery_wh=self.battery_wh[homes],
-            battery_w=self.battery_w[homes],
+            battery_rating_w=self.battery_rating_w[homes],
             converter_w=self.converter_w[homes],
             grid_w=self.grid_w if section.has_busbar else 0.0,
         )

@@ -17,7 +17,7 @@ def village_on(feeder, **changes):
         feeder=feeder,
         pv_rated_w=np.full(count, 30.0),
         battery_wh=np.full(count, 60.0),
-        battery_w=np.full(count, 20.0),
+        battery_rating_w=np.full(count, 20.0),
         battery_efficiency=0.95,
         soc_min=0.2,
         soc_max=1.0,

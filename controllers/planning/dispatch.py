@@ -82,7 +82,7 @@ class Group:
         return self.squared[-1].term
 
 
-class Batteries(Group):
+class Storage(Group):
     def __init__(self, dispatch: "Dispatch", before: "tuple[Dispatch, Clusters] | None") -> None:
         super().__init__(dispatch)
         efficiency, shape = dispatch.village.battery_efficiency, dispatch.shape
@@ -170,7 +170,7 @@ class Dispatch:
         self.members = after[1].members if after else np.ones(len(village))
         self.shape = (len(horizon), len(self.village))
         self.hours = np.broadcast_to(horizon.hours[:, None], self.shape)
-        self.batteries: Batteries = Batteries(self, after)
+        self.batteries: Storage = Storage(self, after)
         self.balance = Balance(self, loss_w)
         self.groups: list[Group] = [self.batteries, self.balance]
 

@@ -15,7 +15,7 @@ from controllers.planning import penalties
 from controllers.planning.dispatch import Dispatch, Form, Group, problem_of
 from controllers.planning.horizon import LEAST_WIDTH, Horizon, Outlook, Schedule
 from controllers.planning.margins import Margin, NetLoadMargin
-from controllers.planning.network import FirstStepVoltage, LaterVoltage, Network
+from controllers.planning.network import FirstStepVoltage, LaterVoltage, NetworkLimits
 from controllers.planning.objectives import Objective
 from controllers.planning.pooling import Clusters
 from controllers.planning.solvers import solve, solver_chain
@@ -105,7 +105,7 @@ class NestedPlanner:
 
     def __post_init__(self) -> None:
         self.net_load = isinstance(self.margin, NetLoadMargin)
-        self.network, self._programs = Network(self.village), Cache()
+        self.network, self._programs = NetworkLimits(self.village), Cache()
 
     def schedule(self, outlook: Outlook) -> Schedule:
         cover_w = np.zeros(len(self.horizon))

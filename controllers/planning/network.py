@@ -31,7 +31,7 @@ class Case(NamedTuple):
     penalty: float
 
 
-class Network(Shared):
+class NetworkLimits(Shared):
     """Limits are on Σ resistance × injection, in W·Ω, which is the rise over the busbar times the voltage."""
 
     def __init__(self, village: Village) -> None:
@@ -45,7 +45,7 @@ class Network(Shared):
         self.planned_limit = (limits.lowest_pu - 1) * limits.lowest_pu * squared_v
         self._sunless_limit = (sunless_pu - 1) * sunless_pu * squared_v
         self._all_out_limit = max(limits.highest_pu - 1 - limits.droop_pu, 0.0) * squared_v
-        self._sag_per_w = limits.droop_pu * squared_v / max(village.battery_w.sum(), 1e-9)
+        self._sag_per_w = limits.droop_pu * squared_v / max(village.battery_rating_w.sum(), 1e-9)
 
     def cases(
         self, planned_w: Any, sunless_w: Any, reserve_w: Any, curtailed_w: Any, covered_w: Any
@@ -78,7 +78,7 @@ class Network(Shared):
 
 
 class FirstStepVoltage(Group):
-    def __init__(self, dispatch: Dispatch, network: Network) -> None:
+    def __init__(self, dispatch: Dispatch, network: NetworkLimits) -> None:
         super().__init__(dispatch)
         batteries, balance = dispatch.batteries, dispatch.balance
         feeder, count = network.feeder, len(dispatch.village)
@@ -103,7 +103,7 @@ class FirstStepVoltage(Group):
 
 
 class LaterVoltage(Group):
-    def __init__(self, dispatch: Dispatch, network: Network, clusters: Clusters) -> None:
+    def __init__(self, dispatch: Dispatch, network: NetworkLimits, clusters: Clusters) -> None:
         super().__init__(dispatch)
         self.constraints += dispatch.balance.within_converters()
         if network.feeder.household_bus.any():

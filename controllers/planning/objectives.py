@@ -32,7 +32,7 @@ class Objective(ABC):
     def penalty_scale(self, village: Village) -> float:
         """Above anything that a Wh can cost or earn in normal operation."""
         prices = self.weights(village)
-        peak_w = max(2 * village.battery_w.max(), village.pv_rated_w.max(), 2.0)
+        peak_w = max(2 * village.battery_rating_w.max(), village.pv_rated_w.max(), 2.0)
         linear = 1 + prices.flexible_per_wh + prices.degradation + 2 * prices.grid * village.grid_w
         return linear + 2 * peak_w * max(prices.shedding, prices.curtailment, prices.reserve)
 
@@ -97,7 +97,7 @@ class BillObjective(Objective):
         self._wear_per_wh = self.scale * tariff.wear + TIE_BREAK_PER_WH
 
     def weights(self, village: Village) -> Prices:
-        square = TIE_BREAK_PER_WH / (2 * max(village.battery_w.max(), village.pv_rated_w.max(), 1.0))
+        square = TIE_BREAK_PER_WH / (2 * max(village.battery_rating_w.max(), village.pv_rated_w.max(), 1.0))
         lost = (self.scale * self.tariff.flexible_lost, self.scale * self.tariff.critical_lost)
         return Prices(square / len(village), square, square, 0.0, square, *lost)
 

@@ -24,7 +24,7 @@ class Clusters(Shared):
         self.pools, homes = len(self.members) < len(village), np.arange(len(village))
         self.matrix = sparse.csr_array((np.ones(len(village)), (homes, self.cluster)))  # household by cluster
         self._sum = self.matrix.toarray() if len(self.members) <= MAX_CLUSTERS * POSITIONS else self.matrix
-        ratings = ("pv_rated_w", "battery_wh", "battery_w", "converter_w")
+        ratings = ("pv_rated_w", "battery_wh", "battery_rating_w", "converter_w")
         summed: dict = {name: self.sum(getattr(village, name)) for name in ratings}
         # One household for each cluster. Its feeder means nothing.
         self.village = replace(village, households=tuple(map(str, range(len(self.members)))), **summed)
@@ -32,7 +32,9 @@ class Clusters(Shared):
     @classmethod
     def alike(cls, village: Village, by_position: bool) -> "Clusters":
         """In the sizes of their batteries and converters, and if lines matter, in how far out they lie."""
-        sizes = np.log2(np.array([village.battery_wh, village.battery_w, village.converter_w]).T + 1e-3)
+        sizes = np.log2(
+            np.array([village.battery_wh, village.battery_rating_w, village.converter_w]).T + 1e-3
+        )
         width = 0.5
         while (
             cluster := np.unique(np.floor(sizes / width), axis=0, return_inverse=True)[1]

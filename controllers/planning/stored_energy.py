@@ -66,7 +66,7 @@ class EvenCharge(Group):
         level, apart_wh = cp.Variable((1, len(clusters.members))), cp.Variable(size_wh.shape)
         even_wh = cp.multiply(size_wh, level @ clusters.matrix.T)
         self.constraints.append(apart_wh == dispatch.batteries.usable_wh[-1:] - even_wh)
-        self.penalty += self.squares(apart_wh, price / size_wh * (dispatch.village.battery_w > 0))
+        self.penalty += self.squares(apart_wh, price / size_wh * (dispatch.village.battery_rating_w > 0))
 
 
 class TerminalValue(EvenCharge):
@@ -76,7 +76,7 @@ class TerminalValue(EvenCharge):
         """`scale` turns money per kWh into the objective's units per Wh."""
         village, count = dispatch.village, len(dispatch.village)
         # The batteries have all their power for longest when each would last equally long.
-        power_w = np.minimum(village.battery_w, village.converter_w)
+        power_w = np.minimum(village.battery_rating_w, village.converter_w)
         lasts_h = (village.full_wh - village.empty_wh) / np.maximum(power_w, LEAST_WIDTH) * (power_w > 0)
         # Where the lines could not refill them together, energy is only of use near its load.
         thin = grid_transfer_w(replace(village, grid_w=np.inf), power_w) < power_w.sum() / 2

@@ -48,7 +48,7 @@ def speed_of(bench: Bench) -> float:
 def fit_of(household: str, device: Device, village: Village) -> Fit:
     """Capacity sets the scale if it is given, so that the kit's SoC moves as the household's would."""
     index = village.households.index(household)
-    rating_w, capacity_wh = float(village.battery_w[index]), float(village.battery_wh[index])
+    rating_w, capacity_wh = float(village.battery_rating_w[index]), float(village.battery_wh[index])
     scale = 1.0
     if device.capacity_wh:
         scale = capacity_wh / device.capacity_wh

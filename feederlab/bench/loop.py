@@ -15,7 +15,7 @@ from feederlab.bench.devices import devices_of, outside, speed_of
 from feederlab.bench.station import Readings, Station, open_station
 from feederlab.bench.status import Status, Zero
 from feederlab.bench.summary import CapacityFit, zero_of
-from feederlab.cosim.kits import Happening, KitStep, StopRun
+from feederlab.cosim.kits import KitStep, LoggedEvent, StopRun
 from feederlab.errors import bad_input
 from feederlab.scenario.bench import EMULATED
 from feederlab.setup.prepare import Setup
@@ -39,7 +39,7 @@ class BenchLoop:
         self._index = {name: index[name] for name in devices_of(setup.scenario.bench, setup.village)}
         self._capacity = CapacityFit(setup.village, setup.clock.plant_s / 3600)
         self._drained_wh = np.zeros(len(setup.village))  # before the window
-        self._recent: list[Happening] = []  # of the last exchange, whose plant step may never be taken
+        self._recent: list[LoggedEvent] = []  # of the last exchange, whose plant step may never be taken
         # The last that were heard, which stand if the station's process dies.
         self._summary, self._status = station.summary(), station.status()
 
@@ -75,24 +75,24 @@ class BenchLoop:
         if tick == self._window.stop:
             self.station.release()
             # Empty reports lift the kits' limits.
-            return KitStep(self._reports({}), self._keep(self.station.happenings(tick)))
+            return KitStep(self._reports({}), self._keep(self.station.events(tick)))
         if tick == self._window.start:  # emulated kits join with the charge that their households have by now
             self.station.drain(
                 dict(zip(village.households, village.soc(self._drained_wh).tolist(), strict=True))
             )
         load_w = home["critical_w"] + home["flexible_w"]
         rows = np.array([home["battery_w"], home["pv_w"], load_w, home["household_v"]]).T.tolist()
-        readings, happenings = self.station.exchange(
+        readings, events = self.station.exchange(
             tick, dt_s, {name: rows[i] for name, i in self._index.items()}
         )
         reports = self._reports(readings)
         self._capacity.add(reports)
-        return KitStep(reports, self._keep(happenings))
+        return KitStep(reports, self._keep(events))
 
-    def happenings_since(self, tick: int) -> list[Happening]:
-        found = [happening for happening in self._recent if happening.tick >= tick]
+    def events_since(self, tick: int) -> list[LoggedEvent]:
+        found = [event for event in self._recent if event.tick >= tick]
         with suppress(StopRun):
-            found += self.station.happenings(tick)
+            found += self.station.events(tick)
         return found
 
     def summary(self) -> dict[str, Any]:
@@ -117,7 +117,7 @@ class BenchLoop:
             zero = zero_of(self.summary())
             return zero if zero.left_on else None
 
-    def _keep(self, new: list[Happening]) -> tuple[Happening, ...]:
+    def _keep(self, new: list[LoggedEvent]) -> tuple[LoggedEvent, ...]:
         self._recent = new
         return tuple(new)
 

@@ -15,7 +15,7 @@ from feederlab.bench.errors import as_input_error
 from feederlab.bench.rig import Rig, open_rig
 from feederlab.bench.status import KitStatus, Status, Zero
 from feederlab.bench.summary import summarise
-from feederlab.cosim.kits import Happening, StopRun
+from feederlab.cosim.kits import LoggedEvent, StopRun
 from feederlab.scenario.bench import EMULATED
 from feederlab.scenario.load import Scenario
 from feederlab.setup.clock import Clock
@@ -58,12 +58,12 @@ class Station:
 
     def exchange(
         self, tick: int, dt_s: float, setpoints: Mapping[str, Sequence[float]]
-    ) -> tuple[Readings, list[Happening]]:
+    ) -> tuple[Readings, list[LoggedEvent]]:
         """`setpoints` hold the fields of a `Setpoint`. Raises `StopRun`."""
         faults = [(kit.household, fault) for kit in self._fleet.kits for fault in kit.faults]
         away = {name for name, fault in faults if fault.mutes(tick * dt_s)}
         beginning = [
-            Happening(tick, "kit_fault", name, str(fault))
+            LoggedEvent(tick, "kit_fault", name, str(fault))
             for name, fault in faults
             if fault.start_s == tick * dt_s or (not self.bridge.pace.steps and fault.active(tick * dt_s))
         ]
@@ -74,11 +74,11 @@ class Station:
         except Halted as error:
             raise StopRun(str(error)) from None
         plain = {name: reading and tuple(reading) for name, reading in readings.items()}
-        return plain, beginning + self.happenings(tick)
+        return plain, beginning + self.events(tick)
 
-    def happenings(self, tick: int) -> list[Happening]:
+    def events(self, tick: int) -> list[LoggedEvent]:
         """Those that have not been handed over yet."""
-        return [Happening(tick, *event) for event in self.bridge.take_events()]
+        return [LoggedEvent(tick, *event) for event in self.bridge.take_events()]
 
     def release(self) -> None:
         self.bridge.release()

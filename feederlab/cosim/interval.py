@@ -8,7 +8,7 @@ import numpy as np
 from controllers.forecast.peaks import Peaks
 from controllers.observer import Sky
 from controllers.supervisor import Decision
-from feederlab.cosim.kits import Happening
+from feederlab.cosim.kits import LoggedEvent
 from plant.arrays import Floats
 from plant.signals import Conditions
 from plant.steps import Steps
@@ -23,7 +23,7 @@ class Interval:
     utility: Floats
     decisions: Decisions
     steps: Steps
-    happenings: Sequence[Happening]
+    events: Sequence[LoggedEvent]
 
 
 def metered(steps: Steps) -> tuple[Conditions, Peaks]:

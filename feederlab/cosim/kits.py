@@ -16,7 +16,7 @@ from plant.signals import KitReports
 from plant.steps import Steps
 
 
-class Happening(NamedTuple):
+class LoggedEvent(NamedTuple):
     """A row of events.csv."""
 
     tick: int
@@ -32,7 +32,7 @@ class StopRun(Exception):
 @dataclass(frozen=True, eq=False)
 class KitStep:
     reports: KitReports | None  # None while no kit is in the loop
-    happenings: tuple[Happening, ...] = ()
+    events: tuple[LoggedEvent, ...] = ()
 
 
 class Kits(Protocol):
@@ -44,7 +44,7 @@ class Kits(Protocol):
         """One plant step; it may block, and may raise `StopRun`."""
         ...
 
-    def happenings_since(self, tick: int) -> list[Happening]:
+    def events_since(self, tick: int) -> list[LoggedEvent]:
         """Those that no plant step before `tick` has carried."""
         ...
 

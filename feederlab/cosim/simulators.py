@@ -196,8 +196,8 @@ class Physics(Part):
         else:
             plant.advance(*given, self._record[now])
         steps = self._record[: now.stop]
-        happenings = (*(earlier.happenings if earlier else ()), *(kit_step.happenings if kit_step else ()))
-        interval = Interval(tick - within, around.sky, around.utility, decisions, steps, happenings)
+        events = (*(earlier.events if earlier else ()), *(kit_step.events if kit_step else ()))
+        interval = Interval(tick - within, around.sky, around.utility, decisions, steps, events)
         self.state.unscored = interval
         return {"interval": interval, "steps": steps}, until
 

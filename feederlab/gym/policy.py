@@ -44,7 +44,9 @@ def vector(seen: Observation) -> Vector:
         min(seen.clear_sky_pu[0], MOST_PU),
         _clearness(seen),
     )
-    unit_w = np.where(village.battery_w > 0, village.battery_w, np.maximum(village.converter_w, 1.0))
+    unit_w = np.where(
+        village.battery_rating_w > 0, village.battery_rating_w, np.maximum(village.converter_w, 1.0)
+    )
     powers = clip(np.array([_pv_w(seen), seen.critical_w[0], seen.flexible_w[0]]) / unit_w, 0.0, MOST_RATINGS)
     batteries = clip(np.array([seen.soc, seen.max_discharge_w / unit_w]), 0.0, 1.0)
     return np.concatenate([overall, batteries.ravel(), powers.ravel()], dtype=np.float32)
@@ -95,5 +97,5 @@ class Policy(ABC):
         if self._action is None:
             raise ValueError("the policy has given no action for this interval")
         battery, flexible = self._action.reshape(2, -1)
-        battery_w = clip(battery * village.battery_w, -seen.charge_limit_w, seen.discharge_limit_w)
+        battery_w = clip(battery * village.battery_rating_w, -seen.charge_limit_w, seen.discharge_limit_w)
         return Plan(battery_w, pv_w=_pv_w(seen), flexible_allowed=(flexible + 1) / 2)

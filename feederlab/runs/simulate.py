@@ -9,7 +9,7 @@ from threading import Event
 from typing import Any
 
 from feederlab.cosim.interval import Interval
-from feederlab.cosim.kits import Happening, Kits, StopRun
+from feederlab.cosim.kits import Kits, LoggedEvent, StopRun
 from feederlab.cosim.outside import OpenTimeline, Outside
 from feederlab.cosim.simulators import Context
 from feederlab.cosim.world import advance
@@ -93,7 +93,7 @@ class Recorder:
         self._waiting: list[tuple[Interval, str]] = []  # each with the forecaster's method at the time
         self._batch_due = 0.0
         self._tables = TableWriter(folder, setup.clock, setup.village.households)
-        self._tables.write_events(Happening(state.world.tick, "note", "", note) for note in setup.notes)
+        self._tables.write_events(LoggedEvent(state.world.tick, "note", "", note) for note in setup.notes)
         self._write_summary(complete=False)
 
     def add(self, interval: Interval) -> Score:
@@ -114,11 +114,11 @@ class Recorder:
     def _record(self, interval: Interval, method: str) -> Score:
         state = self._state
         score = state.scorer.score(interval)
-        happenings = state.journal.happenings(score, self.setup.timeline)
+        events = state.event_log.events(score, self.setup.timeline)
         if [method] != state.forecasters[-1:]:
             state.forecasters.append(method)
-            happenings.insert(0, Happening(interval.tick, "forecaster", "", method))
-        self._tables.write_events(happenings)
+            events.insert(0, LoggedEvent(interval.tick, "forecaster", "", method))
+        self._tables.write_events(events)
         self._tables.write(score)
         self._tally.add(score)
         if time.monotonic() > self._summary_due:
@@ -139,9 +139,9 @@ class Recorder:
             if (part := self._state.world.unscored) and part.tick == self._tally.ticks:
                 self.add(part)
             tick = self._tally.ticks
-            last = self.kits.happenings_since(tick) if self.kits else []
+            last = self.kits.events_since(tick) if self.kits else []
             if self.cut_short:
-                last.append(Happening(tick, "cut_short", "", self.cut_short))
+                last.append(LoggedEvent(tick, "cut_short", "", self.cut_short))
             self._tables.write_events(last)
         self._write_summary(complete=False)  # the audit takes seconds, and a second Ctrl-C may not wait
         if not self.cut_short:

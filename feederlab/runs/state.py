@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from feederlab.cosim.state import WorldState
-from feederlab.scoring.journal import Journal
+from feederlab.scoring.event_log import EventLog
 from feederlab.scoring.scorer import Scorer
 from feederlab.scoring.tally import Tally
 from feederlab.setup.control import prices_of, tariff_of
@@ -14,7 +14,7 @@ from feederlab.setup.prepare import Setup
 class RunState:
     world: WorldState
     scorer: Scorer
-    journal: Journal
+    event_log: EventLog
     tally: Tally
     forecasters: list[str] = field(default_factory=list)  # the solar forecaster's methods so far
 
@@ -30,4 +30,4 @@ class RunState:
             clock.control_s,
             world.plant.batteries,
         )
-        return cls(world, scorer, Journal(setup.village), Tally(setup, tariff))
+        return cls(world, scorer, EventLog(setup.village), Tally(setup, tariff))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from feederlab.cosim.kits import Happening
+from feederlab.cosim.kits import LoggedEvent
 from feederlab.results.cells import line, text_cell
 from feederlab.scoring.scorer import HOUSEHOLD_COLUMNS, INTERVAL_COLUMNS, Score
 from feederlab.setup.clock import Clock
@@ -49,8 +49,8 @@ class TableWriter(ExitStack):
         values = np.where(self._money, values.round(MONEY_DECIMALS), values.round(DECIMALS))
         self._append("intervals.csv", self._interval_row % (time, *_plain(values)))
 
-    def write_events(self, happenings: Iterable[Happening]) -> None:
-        if text := "".join(line((self.clock.time(tick), *rest)) for tick, *rest in happenings):
+    def write_events(self, events: Iterable[LoggedEvent]) -> None:
+        if text := "".join(line((self.clock.time(tick), *rest)) for tick, *rest in events):
             self._append("events.csv", text)
 
     def _append(self, name: str, text: str) -> None:

@@ -79,7 +79,7 @@ def _delivery(village: Village, steps: Steps) -> Iterator[Violation]:
         yield from _above("delivery", village, lost_w, np.zeros(len(village)))
     if (missed_w := steps.home["asked_w"] - steps.home["battery_w"]).any():  # by kits
         yield from _above(
-            "delivery", village, np.abs(missed_w).mean(axis=0), KIT_TOLERANCE * village.battery_w
+            "delivery", village, np.abs(missed_w).mean(axis=0), KIT_TOLERANCE * village.battery_rating_w
         )
 
 

@@ -60,7 +60,7 @@ def build_equipment(scenario: Scenario) -> Equipment:
         feeder=_build_feeder(scenario, buses, each("line_m", drawn("lines", scenario.feeder.line_m))),
         pv_rated_w=each("pv_w", drawn("panels", scenario.pv.rated_w)),
         battery_wh=battery_wh,
-        battery_w=each("battery_w", battery.power_w) * (battery_wh > 0),
+        battery_rating_w=each("battery_w", battery.power_w) * (battery_wh > 0),
         battery_efficiency=battery.efficiency,
         soc_min=battery.soc_min,
         soc_max=battery.soc_max,

@@ -30,7 +30,7 @@ def ride_through_notes(
     def backup(equipment: Village, hours: float) -> BackupEnergy:
         lengths = np.full(count, hours * count / 24)
         return BackupEnergy.of(
-            equipment, critical_w, clear_sky_pu, equipment.battery_w, np.arange(count), lengths
+            equipment, critical_w, clear_sky_pu, equipment.battery_rating_w, np.arange(count), lengths
         )
 
     def holds(equipment: Village, hours: float) -> bool:
@@ -49,7 +49,7 @@ def ride_through_notes(
     # The limit is whatever has to be made ample for the batteries to last.
     converters = replace(village, converter_w=village.converter_w * _AMPLE)
     lines = replace(converters, feeder=replace(village.feeder, line_ohm=village.feeder.line_ohm / _AMPLE))
-    ratings = replace(lines, battery_w=village.battery_w * _AMPLE)
+    ratings = replace(lines, battery_rating_w=village.battery_rating_w * _AMPLE)
     for equipment, part, remedy in (
         (converters, "the converter of", "raise its converter_w"),
         (lines, "the line to", "use shorter or thicker lines, or store energy nearer the loads"),

@@ -59,7 +59,7 @@ class Fit:
 
 
 @dataclass
-class Tally:
+class LinkCounts:
     """A peer's record over the run."""
 
     commands: int = 0
@@ -87,7 +87,7 @@ class Peer(ABC):
 
     def __init__(self, household: str, kind: str, fit: Fit) -> None:
         self.household, self.kind, self.fit = household, kind, fit
-        self.tally = Tally()
+        self.tally = LinkCounts()
         self.order: Order | None = None
         self.latest: Reading | None = None
         self.behind: Behind | None = None  # for a gateway

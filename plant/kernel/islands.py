@@ -23,7 +23,7 @@ class Island(NamedTuple):
 
 def household_table(village: Village) -> Table:
     homes = np.zeros(len(village), HOUSEHOLD)
-    homes["column"], homes["rating_w"] = np.arange(len(village)), village.battery_w
+    homes["column"], homes["rating_w"] = np.arange(len(village)), village.battery_rating_w
     homes["efficiency"] = village.battery_efficiency
     for name in ("empty_wh", "full_wh", "converter_w", "port_efficiency", "port_standby_w"):
         homes[name] = getattr(village, name)

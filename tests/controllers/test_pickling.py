@@ -12,7 +12,7 @@ from support import ROOT
 
 import feederlab
 from feederlab.cosim.oracle import Oracle
-from feederlab.cosim.state import RunState
+from feederlab.cosim.state import WorldState
 from feederlab.setup.prepare import prepare
 from plant.arrays import Shared
 
@@ -50,7 +50,7 @@ def hours_of(setup, batteries):
         status, notices = timeline.status(tick), timeline.notices(tick, clock.per_interval, clock.per_day)
         now = replace(batteries, stored_wh=setup.village.battery_wh * (0.6 + 0.3 * np.sin(hour / 2)))
         seen = (clock.time(tick), clock.minute(tick), now, status.faults, notices, status.as_announced)
-        hours.append((seen, (around.sky, around.conditions[0], None, hour % 3 > 0)))
+        hours.append((seen, (around.sky, around.conditions()[0], None, hour % 3 > 0)))
     return hours
 
 
@@ -92,7 +92,7 @@ def continued(tmp_path_factory):
     jobs, here, changed = {}, {}, {}
     for name, settings in CONTROLLERS.items():
         setup = prepare(feederlab.load(None, DAY | {f"controller.{k}": v for k, v in settings.items()}))
-        state, oracle = RunState.at_start(setup), Oracle(setup, setup.timeline, setup.clock.ticks)
+        state, oracle = WorldState.at_start(setup), Oracle(setup, setup.timeline, setup.clock.ticks)
         hours, both = hours_of(setup, state.plant.batteries), (state.observer, state.supervisor)
         reveal = (lambda seen, o=oracle: o.reveal(seen, seen.time.hour)) if "oracle" in name else None
         decide(*both, hours[:NOON], reveal)

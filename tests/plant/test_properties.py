@@ -18,7 +18,7 @@ def random_village(rng, count):
     lossy = rng.random() < 0.5
     return village_on(
         Feeder.from_lines(48.0, lines, [f"h{i + 1}" for i in range(count)]),
-        battery_w=rng.choice([0.0, 20.0, 20.0, 50.0], count),
+        battery_rating_w=rng.choice([0.0, 20.0, 20.0, 50.0], count),
         converter_w=np.full(count, rng.choice([15.0, 100.0])),
         port_efficiency=0.93 if lossy else 1.0,
         port_standby_w=0.3 * lossy,
@@ -64,7 +64,7 @@ def test_power_and_energy_are_conserved_within_every_limit(seed):
         efficiency = np.where(flows.battery_w > 0, 1 / 0.95, 0.95)
         assert before_wh - after_wh == pytest.approx(flows.battery_w * efficiency / 12, abs=1e-9)
         assert np.all((after_wh > 12 - 1e-9) & (after_wh < 60 + 1e-9))
-        assert np.all(np.abs(flows.battery_w) <= village.battery_w + 1e-9)
+        assert np.all(np.abs(flows.battery_w) <= village.battery_rating_w + 1e-9)
         assert np.all(np.abs(flows.injection_w) <= village.converter_w + 1e-9)
         assert np.all((flows.pv_w >= 0) & (flows.pv_w <= conditions.pv_w))
         assert min(flows.critical_unserved_w.min(), flows.converter_loss_w.min(), flows.grid_w) > -1e-9
@@ -151,7 +151,7 @@ def test_idle_full_empty_and_very_unequal_villages_settle_where_a_trace_of_load_
     village = village_on(
         Feeder.from_lines(voltage_v, lines, names),
         battery_wh=60 * size * stores,
-        battery_w=20 * size * stores,
+        battery_rating_w=20 * size * stores,
         converter_w=100 * size,
         grid_w=60 * size.sum(),
     )

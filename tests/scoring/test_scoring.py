@@ -103,7 +103,7 @@ def test_bad_days_in_a_row_widen_the_interval_more_than_scattered_ones():
 
 
 def test_a_dip_of_one_minute_counts_though_the_intervals_mean_sun_is_as_planned():
-    tiny = replace(VILLAGE, battery_w=np.full(2, 1.0))
+    tiny = replace(VILLAGE, battery_rating_w=np.full(2, 1.0))
     sun_w = [18.5] + [20.2] * 14
     scored = score(
         [(0, decision(20, 0))], [conditions(tiny, pv_w=w, critical_w=20) for w in sun_w], village=tiny
@@ -114,7 +114,7 @@ def test_a_dip_of_one_minute_counts_though_the_intervals_mean_sun_is_as_planned(
 
 @pytest.mark.parametrize(("load_w", "firm"), [(20.19, True), (20.21, False)])
 def test_import_may_pass_the_schedule_by_a_hundredth_of_the_demand(load_w, firm):
-    bare = replace(VILLAGE, battery_w=np.zeros(2))
+    bare = replace(VILLAGE, battery_rating_w=np.zeros(2))
     scored = score([(0, decision(0, 0, grid_w=40.0035))], conditions(bare, critical_w=load_w), village=bare)
     assert scored.row["firm"] == firm
 

@@ -20,7 +20,7 @@ from feederlab.studies.paper.laboratory import planned_cost
 
 RISKS = np.array([0.02, 0.012, 0.008, 0.005, 0.003, 0.002])
 FACTORS = 2 / 3 / np.sqrt(RISKS)  # (15)
-UNEQUAL = {"pv_rated_w": np.array([20.0, 30.0, 45.0]), "battery_w": np.array([8.0, 20.0, 20.0])}
+UNEQUAL = {"pv_rated_w": np.array([20.0, 30.0, 45.0]), "battery_rating_w": np.array([8.0, 20.0, 20.0])}
 
 
 def model_of(village, correlation=0.5, solver="auto"):
@@ -55,8 +55,8 @@ def room_left(plan, around_w, correlation):
         mean_v, std_v = planned_v + response @ mean_w, np.linalg.norm(response @ root, axis=1)
         constraints = (
             plan.reserve_w[t] - call_w[0],
-            village.battery_w - plan.discharge_w[t] - call_w[1],
-            village.battery_w - call_w[2],
+            village.battery_rating_w - plan.discharge_w[t] - call_w[1],
+            village.battery_rating_w - call_w[2],
             stored_wh[t] - village.empty_wh - call_w[3] / eta,
             48 * village.v_max_pu - mean_v - FACTORS[4] * std_v,
             mean_v - FACTORS[5] * std_v - 48 * village.v_min_pu,
@@ -145,7 +145,7 @@ def test_a_split_that_the_batteries_cannot_honour_is_reported_and_still_carried_
 def test_reserve_beyond_the_ratings_counts_as_not_honoured():
     village, starved = star(3), np.array([0.001, *[0.0098] * 5])
     plan = model_of(village).solve(outlook(village, error=0.04), starved)
-    assert plan.reserve_w[12].sum() > village.battery_w.sum()
+    assert plan.reserve_w[12].sum() > village.battery_rating_w.sum()
     assert plan.strained[12]
 
 

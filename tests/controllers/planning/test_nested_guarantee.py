@@ -51,7 +51,7 @@ CASES = [*((name, 0.05) for name in WORST), ("unimodal", 0.02), ("symmetric", 0.
 
 def attack(ambiguity, risk, margin_scale):
     """The joint violation rate of the first interval, and the families that were violated."""
-    village = star(3, battery_w=np.array([4.0, 6.0, 20.0]))
+    village = star(3, battery_rating_w=np.array([4.0, 6.0, 20.0]))
     # The fans outdo the sun, so every battery works at a limit: two at their rating, one at its energy.
     ahead = outlook(
         village,

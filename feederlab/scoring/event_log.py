@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from feederlab.cosim.kits import Happening
+from feederlab.cosim.kits import LoggedEvent
 from feederlab.scoring.scorer import Score
 from feederlab.setup.spans import OUTAGE, Timeline
 from plant.village import Village
@@ -13,12 +13,12 @@ from plant.village import Village
 _NOTED_SOC = 0.01  # a smaller difference between a kit's charge and the model's is a sensor's noise
 _UNKEPT = {
     "reserve": "the batteries cannot hold the reserve that the promised reliability needs",
-    "ride_through": "stored energy is below the ride-through floor",
+    "ride_through": "stored energy is below the backup energy that the ride-through needs",
     "voltage": "the voltage band cannot be guaranteed",
 }
 
 
-class Journal:
+class EventLog:
     """Turns levels into events: it writes when something begins or ends, not for as long as it lasts."""
 
     def __init__(self, village: Village) -> None:
@@ -28,17 +28,17 @@ class Journal:
         self._unkept: frozenset[str] = frozenset()
         self._timeline_due = 0
 
-    def happenings(self, score: Score, timeline: Timeline) -> list[Happening]:
+    def events(self, score: Score, timeline: Timeline) -> list[LoggedEvent]:
         found = [
             *self._timeline(score, timeline),
             *self._plant(score),
             *self._handovers(score),
             *self._control(score),
-            *score.interval.happenings,
+            *score.interval.events,
         ]
-        return sorted(found, key=lambda happening: happening.tick)
+        return sorted(found, key=lambda event: event.tick)
 
-    def _timeline(self, score: Score, timeline: Timeline) -> Iterator[Happening]:
+    def _timeline(self, score: Score, timeline: Timeline) -> Iterator[LoggedEvent]:
         first, end = score.interval.tick, score.interval.tick + len(score.interval.steps)
         if self._timeline_due >= end:
             return
@@ -48,17 +48,19 @@ class Journal:
                 self._grid_up = faults.grid_up
                 notice = "announced" if timeline.status(tick).as_announced else "unannounced"
                 yield (
-                    Happening(tick, "grid_up") if self._grid_up else Happening(tick, "grid_down", "", notice)
+                    LoggedEvent(tick, "grid_up")
+                    if self._grid_up
+                    else LoggedEvent(tick, "grid_down", "", notice)
                 )
         for span in timeline.during(first - 1, end):
             for tick, suffix in ((max(span.start, 0), ""), (span.end, "_over")):
                 if span.kind != OUTAGE and first <= tick < end:
                     detail = f"times {span.factor:g}" if span.factor != 1 and not suffix else ""
                     yield from (
-                        Happening(tick, span.kind + suffix, name, detail) for name in span.names or [""]
+                        LoggedEvent(tick, span.kind + suffix, name, detail) for name in span.names or [""]
                     )
 
-    def _plant(self, score: Score) -> Iterator[Happening]:
+    def _plant(self, score: Score) -> Iterator[LoggedEvent]:
         steps, first = score.interval.steps, score.interval.tick
         if self._collapsed.any() or score.row["v_min_pu"] == 0:
             for tick, collapsed in enumerate(steps.home["household_v"] == 0, first):
@@ -67,15 +69,15 @@ class Journal:
                     ("restart", collapsed < self._collapsed),
                 ):
                     names = [""] if homes.all() else compress(self.village.households, homes)
-                    yield from (Happening(tick, kind, name) for name in names)
+                    yield from (LoggedEvent(tick, kind, name) for name in names)
                 self._collapsed = collapsed
         clipped: set[str] = set()
         for step in steps.feeder["clipped"].nonzero()[0].tolist():
             if not clipped.issuperset(parts := steps.clipped(step)):
                 clipped.update(parts)
-                yield Happening(first + step, "clipped", "", ", ".join(parts))
+                yield LoggedEvent(first + step, "clipped", "", ", ".join(parts))
 
-    def _handovers(self, score: Score) -> Iterator[Happening]:
+    def _handovers(self, score: Score) -> Iterator[LoggedEvent]:
         if not score.means.total["handover_wh"]:
             return
         home = score.interval.steps.home
@@ -86,16 +88,16 @@ class Journal:
                 f"the kit's own charge of {soc[at]:.2f} replaces the model's {soc[at] - jump[at]:.2f}; "
                 f"the bill leaves out the {abs(home['handover_wh'][at]):.1f} Wh between them"
             )
-            yield Happening(
+            yield LoggedEvent(
                 score.interval.tick + step, "charge_handover", self.village.households[index], detail
             )
 
-    def _control(self, score: Score) -> Iterator[Happening]:
+    def _control(self, score: Score) -> Iterator[LoggedEvent]:
         for step, decision in score.interval.decisions:
             tick = score.interval.tick + step
             if decision.fallback:
-                yield Happening(tick, "fallback", "", decision.fallback)
-            yield from (Happening(tick, "solver_retry", "", reason) for reason in decision.retries)
+                yield LoggedEvent(tick, "fallback", "", decision.fallback)
+            yield from (LoggedEvent(tick, "solver_retry", "", reason) for reason in decision.retries)
             for promise in sorted(decision.unkept - self._unkept):
-                yield Happening(tick, "promise_not_kept", "", f"{promise}: {_UNKEPT[promise]}")
+                yield LoggedEvent(tick, "promise_not_kept", "", f"{promise}: {_UNKEPT[promise]}")
             self._unkept = decision.unkept
