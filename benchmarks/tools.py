@@ -23,6 +23,7 @@ Figures = Iterator[tuple[str, str]]
 ON_A_SCENARIO = (
     "decision",
     "plant_step",
+    "kits",
     "cosimulation",
     "households",
     "days",

@@ -29,9 +29,10 @@ class Observation:
     Attributes:
         time, interval_h: The local time, and the length of a control interval in hours.
         village: The equipment and its ratings.
-        grid_up, cut_lines: The grid's state, and the open lines by the index of the bus at their far end.
-        stored_wh: The measured energy in each battery, Wh.
-        max_discharge_w, max_charge_w: Each battery's ratings, W. Zero if it has failed or its kit is silent.
+        grid_up, cut_lines: The grid's state, and the open lines' numbers. Without loops, line n leads to bus n.
+        stored_wh: Each battery's reported charge times its nameplate capacity, Wh.
+        max_discharge_w, max_charge_w: Each battery's ratings, W. Zero if it has failed, if its kit is silent,
+            or if it follows its own curve.
         last_pv_w: The feeder's available PV in the last interval, W. None at night or after a gap.
         pv_w, critical_w, flexible_w: Forecasts by interval and household, W.
         flexible_utility: By interval and household. In the paper's cost, shedding s watts costs utility × s².

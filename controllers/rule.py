@@ -1,4 +1,4 @@
-"""The two baselines. `Rule` is also every other controller's last resort."""
+"""The baselines. `Rule` is also every other controller's last resort."""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
@@ -98,6 +98,13 @@ class Backup(_SunFirst):
         if not seen.grid_up and self._spare_wh(seen) < -1e-6:
             return 0.0
         return left_w + float(seen.discharge_limit_w.sum())
+
+
+class Local:
+    """No central control. It allows every load and asks nothing of the batteries, so the devices' curves decide."""
+
+    def plan(self, observation: Observation) -> ExplainedPlan:
+        return ExplainedPlan(battery_w=0.0)
 
 
 def _shared(total_w: float, room_w: Floats) -> Floats:

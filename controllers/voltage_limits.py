@@ -1,9 +1,11 @@
-"""Every voltage that the planners keep to, in per unit of the nominal voltage."""
+"""Every voltage that the planners keep to, in per unit. They follow the village's band and its devices' curves."""
 
 from typing import NamedTuple
 
-from plant.curves import BATTERY_GAIN, GRID_DEADBAND_PU, RESCUE_PU
+from plant.curves import BATTERY_GAIN, GRID_DEADBAND_PU, Thresholds
 from plant.village import Village
+
+_USUAL = Thresholds()
 
 
 class VoltageLimits(NamedTuple):
@@ -12,11 +14,31 @@ class VoltageLimits(NamedTuple):
     droop_pu: float  # how far the whole feeder sags when every battery gives its rating
     deadband_pu: float  # how far the busbar can sag before the grid converter leaves its setpoint
     # The drop and the rise along the lines that limit what households can exchange in a blackout.
-    drop_pu: float = 0.033  # leaves the busbar a little room to sag
-    forced_drop_pu: float = 0.05  # for households that cannot carry their own lights, which tolerate more
-    rise_pu: float = 0.035
+    drop_pu: float
+    forced_drop_pu: float  # for households that cannot carry their own lights, which tolerate more
+    rise_pu: float
 
 
 def voltage_limits(village: Village) -> VoltageLimits:
-    lowest_pu = max(village.v_min_pu, RESCUE_PU[0])
-    return VoltageLimits(lowest_pu, village.v_max_pu, 1 / BATTERY_GAIN, 1 - GRID_DEADBAND_PU[0])
+    rescue_pu, critical_pu, pv_pu = village.thresholds
+    # Where the curves are wider than usual, the band decides how much of the extra room may be used.
+    low_pu = max(rescue_pu, min(village.v_min_pu, _USUAL.rescue_pu))
+    high_pu = min(pv_pu, max(village.v_max_pu, _USUAL.pv_pu))
+    # The three figures suit the usual curves, with room for the busbar to move. Other curves scale them.
+    return VoltageLimits(
+        lowest_pu=max(village.v_min_pu, rescue_pu),
+        highest_pu=village.v_max_pu
+        if pv_pu >= _USUAL.pv_pu
+        else min(village.v_max_pu, pv_pu + 1 / BATTERY_GAIN),
+        droop_pu=1 / BATTERY_GAIN,
+        deadband_pu=1 - GRID_DEADBAND_PU[0],
+        drop_pu=0.033 * _line_power(low_pu) / _line_power(_USUAL.rescue_pu),
+        forced_drop_pu=0.05 * _line_power(critical_pu) / _line_power(_USUAL.critical_pu),
+        rise_pu=0.035 * (high_pu - 1) / (_USUAL.pv_pu - 1),
+    )
+
+
+def _line_power(far_end_pu: float) -> float:
+    """What a line delivers from a busbar at 1 p.u., in units of V²/R. It is greatest at half the voltage."""
+    far_end_pu = max(far_end_pu, 0.5)
+    return far_end_pu * (1 - far_end_pu)

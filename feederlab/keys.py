@@ -22,7 +22,7 @@ _SECTIONS = {
     "charge_handover_wh",
     "service": "lit served firm firm_daylight kept sure verdict least_served least_served_household "
     "critical_unserved_wh flexible_unserved_wh outage_h saidi_h saifi worst_household "
-    "worst_household_unserved_wh v_min_pu v_max_pu clipped_intervals stale_intervals",
+    "worst_household_unserved_wh v_min_pu v_max_pu clipped_intervals stale_intervals restarts restoration_h",
     "service.targets": "lit served firm",
     "service.ci": "lit served firm firm_daylight",
     "service.not_firm": " ".join(NOT_FIRM),

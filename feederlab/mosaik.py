@@ -31,7 +31,11 @@ _META: Any = {
             "params": ["scenario", "out", "overwrite", "controller", "step_s"],
             "attrs": ["grid_up", "P[MW]"],
         },
-        "Household": {"public": False, "params": [], "attrs": [*POWERS, "v_pu", "soc", "battery_w"]},
+        "Household": {
+            "public": False,
+            "params": [],
+            "attrs": [*POWERS, "v_pu", "soc", "soc_reported", "battery_w"],
+        },
     },
 }
 
@@ -113,7 +117,8 @@ class Simulator(mosaik_api_v3.Simulator):
         self._grid_mw = means.total["grid_w"] / 1e6
         self._outputs = {
             "v_pu": means.home["household_v"] / village.feeder.voltage_v,
-            "soc": village.soc(steps.batteries.stored_wh),
+            "soc": steps.home["soc"][-1],
+            "soc_reported": steps.home["soc_reported"][-1],
             "battery_w": means.home["battery_w"],
         }
         return time + self._step

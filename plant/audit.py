@@ -47,7 +47,7 @@ def to_pandapower(feeder: Feeder, names: Iterable[str] | None = None, ohm_per_km
     if len(feeder.buses) > 1:
         near, far = feeder.line_ends.T
         pp.create_lines_from_parameters(
-            net, near, far, feeder.line_ohm / ohm_per_km, ohm_per_km, 0.0, 0.0, 1.0
+            net, near, far, feeder.line_ohm / ohm_per_km, ohm_per_km, 0.0, 0.0, 1.0, name=feeder.line_ids
         )
     labels = list(names or (feeder.buses[bus] for bus in feeder.household_bus))
     pp.create_loads(net, feeder.household_bus, p_mw=0.0, name=labels)

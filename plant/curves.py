@@ -1,10 +1,13 @@
 """The devices' power–voltage curves. Each is piecewise linear, and flat beyond its ends."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 Curve = Sequence[tuple[float, float]]  # corners from left to right
+MAX_CORNERS = 32
 
-# Where each device goes from all to nothing, in p.u. Their order is the order in which things give way.
+# Where each device goes from all to nothing unless its kit says otherwise, in p.u.
+# Their order is the order in which things give way.
 PV_PU = (1.038, 1.048)
 FLEXIBLE_PU = (0.959, 0.951)
 CRITICAL_PU = (0.92, 0.90)
@@ -18,18 +21,12 @@ GRID_GAIN = 32.0
 EVEN_GAIN = 0.1  # the part of the batteries' gain that is spread by rating, whatever the plan's shares
 
 
-def household_curves(nominal_v: float) -> dict[str, Curve]:
-    """By device: volts against the share of the PV on offer, of the demand, or of the battery's rating."""
+class Thresholds(NamedTuple):
+    """The voltages at which devices start to act by themselves, in p.u. A plan has to keep inside them."""
 
-    def ramp(ends_pu: tuple[float, float], shares: tuple[float, float] = (1.0, 0.0)) -> Curve:
-        return sorted((pu * nominal_v, share) for pu, share in zip(ends_pu, shares, strict=True))
-
-    return {
-        "pv": ramp(PV_PU),
-        "flexible": ramp(FLEXIBLE_PU),
-        "critical": ramp(CRITICAL_PU),
-        "battery": ramp(RESCUE_PU, (-1.0, 1.0)),
-    }
+    rescue_pu: float = RESCUE_PU[0]  # below this, batteries leave their setpoints and then loads give way
+    critical_pu: float = CRITICAL_PU[0]  # below this, lights dim
+    pv_pu: float = PV_PU[0]  # above this, panels are curtailed
 
 
 def grid_curve(nominal_v: float, droop_below_pu: float = GRID_DEADBAND_PU[0]) -> Curve:

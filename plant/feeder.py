@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,7 @@ DENSE_BUSES = 100  # up to here dense linear algebra beats sparse
 
 
 class TopologyError(ValueError):
-    """The lines do not form one tree that reaches every household."""
+    """The lines do not reach every household."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Feeder(Shared):
     """A connected network whose bus 0 is the root.
 
     Lines are numbered from 1 in the order of their arrays, and line n is the one by which a search from the root
-    first reaches bus n.
+    first reaches bus n. The lines after those close loops.
     """
 
     voltage_v: float
@@ -34,19 +35,30 @@ class Feeder(Shared):
     line_ends: Ints  # by line: its two buses, the one that was reached first in front
     line_ohm: Floats  # by line: both conductors together
     household_bus: Ints
+    line_ids: tuple[str, ...]
     _cache: Cache = field(default_factory=Cache, init=False, repr=False)
 
     @classmethod
     def from_lines(
-        cls, voltage_v: float, lines: Sequence[tuple[str, str, float]], household_buses: Sequence[str]
+        cls,
+        voltage_v: float,
+        lines: Sequence[tuple[str, str, float]],
+        household_buses: Sequence[str],
+        ids: Sequence[str | None] = (),
     ) -> "Feeder":
-        """Build the feeder from (one end, other end, ohms) in any order and direction."""
+        """Build the feeder from (one end, other end, ohms) in any order and direction.
+
+        A line with no id is named after its ends, as in `h1-h2`.
+        """
         buses, order = _search(BUSBAR, [line[:2] for line in lines])
         named = dict.fromkeys([*household_buses, *(end for line in lines for end in line[:2])])
         if lost := [bus for bus in named if bus not in buses]:
             raise TopologyError(f"no line leads from {BUSBAR!r} to {', '.join(map(repr, lost[:10]))}")
-        for one, other, _ in (lines[row] for row in order[len(buses) - 1 :]):
-            raise TopologyError(f"the line between {one!r} and {other!r} closes a loop")
+        names, taken = [*ids] or [None] * len(lines), set(ids)
+        for row, (one, other, _) in enumerate(lines):
+            spellings = (f"{one}-{other}" + f"-{number}" * (number > 1) for number in count(1))
+            names[row] = names[row] or next(name for name in spellings if name not in taken)
+            taken.add(names[row])
         ends = [sorted(buses[end] for end in lines[row][:2]) for row in order]
         return cls(
             voltage_v,
@@ -54,15 +66,18 @@ class Feeder(Shared):
             np.array(ends, dtype=np.intp).reshape(-1, 2),
             np.array([lines[row][2] for row in order], dtype=float),
             np.array([buses[bus] for bus in household_buses], dtype=np.intp),
+            tuple(str(names[row]) for row in order),
         )
 
     @cached_property
     def branch(self) -> Ints:
-        """By bus: the first bus on its way from the root."""
-        branch = np.arange(len(self.buses))
-        for near, far in self.line_ends.tolist():
-            if near:
-                branch[far] = branch[near]
+        """By bus: the first of the buses that it reaches without passing the root. Branches share no line."""
+        branch, tree = np.arange(len(self.buses)), len(self.buses) - 1
+        for near, far in self.line_ends[:tree].tolist():
+            branch[far] = branch[near] if near else far
+        for ends in self.line_ends[tree:]:
+            if ends.all():
+                branch[branch == branch[ends].max()] = branch[ends].min()
         return branch
 
     def _admittance_terms(self) -> tuple[Floats, tuple[Ints, Ints]]:
@@ -81,8 +96,8 @@ class Feeder(Shared):
         """Sums a value by household into one by bus."""
         from scipy.sparse import csc_array
 
-        count = len(self.household_bus)
-        return csc_array((np.ones(count), (self.household_bus, np.arange(count))), (len(self.buses), count))
+        homes = len(self.household_bus)
+        return csc_array((np.ones(homes), (self.household_bus, np.arange(homes))), (len(self.buses), homes))
 
     @cached_property
     def _transfer_ohm(self) -> Floats:
@@ -111,9 +126,12 @@ class Feeder(Shared):
     def flow_v(self, injection_w: Floats) -> Floats:
         """Bus voltages for fixed injections, with the root at nominal voltage taking up the balance."""
         bus_v = self.voltage_v + self.rise_v(injection_w / self.voltage_v)
-        for _ in range(3):  # each round shrinks the error by the relative voltage drop, some 30 times
-            household_v = np.maximum(bus_v[self.household_bus], self.voltage_v / 2)
+        # Each round shrinks the error by the relative drop in voltage, so a wide band needs more of them.
+        for round_ in range(20):
+            last_v, household_v = bus_v, np.maximum(bus_v[self.household_bus], self.voltage_v / 2)
             bus_v = self.voltage_v + self.rise_v(injection_w / household_v)
+            if round_ >= 2 and np.abs(bus_v - last_v).max() < 1e-4 * self.voltage_v:
+                break
         return bus_v
 
     def line_loss_w(self, bus_v: Floats) -> float:
@@ -137,6 +155,7 @@ class Feeder(Shared):
                 np.sort(renumbered[self.line_ends[lines]]),
                 self.line_ohm[lines],
                 renumbered[self.household_bus[households]],
+                tuple(self.line_ids[line] for line in lines),
             )
             sections.append(Section(feeder, buses, households))
         return sections

@@ -1,5 +1,6 @@
 """The plant through time: the kernel's tables filled and solved, and the batteries' state carried along."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from plant.arrays import Floats, clip
 from plant.kernel.compiler import compiled
 from plant.kernel.islands import household_table, islands_of
 from plant.kernel.stepping import make_entry
+from plant.kit import Kit, as_built
 from plant.signals import Batteries, Command, Conditions, Faults, KitReports
 from plant.steps import Steps
 from plant.village import Village
@@ -21,23 +23,37 @@ class Plant:
     village
         The feeder and the ratings of its equipment.
     soc_start
-        Each battery's state of charge, from 0 to 1.
+        Each battery's true state of charge, from 0 to 1.
     step_s
         The length of a step, in seconds.
+    kits
+        What each household's equipment really does. By default it is ideal.
     """
 
-    def __init__(self, village: Village, soc_start: Floats, step_s: float) -> None:
+    def __init__(self, village: Village, soc_start: Floats, step_s: float, kits: Sequence[Kit] = ()) -> None:
         compiled(make_entry)  # now, and not in the first step of a bench that keeps to the clock
         self.village, self.step_h = village, step_s / 3600
+        kits = kits or [Kit()] * len(village)
+        self.as_built, self._homes = as_built(village, kits), household_table(village, kits)
         self.batteries = Batteries(
-            soc_start * village.battery_wh, village.battery_rating_w, village.battery_rating_w
+            soc_start * self.as_built.battery_wh, village.battery_rating_w, village.battery_rating_w
         )
-        self._homes = household_table(village)
+        self._true_share = np.array([kit.capacity for kit in kits])
+        self._dead = np.zeros(len(village), dtype=bool)
         self._faults = Faults()
         self._islands = islands_of(village, self._homes, self._faults.lines, self.step_h)
         self._kit_discharge_w = self._kit_charge_w = village.battery_rating_w
         self._charge_heard = np.zeros(len(village), dtype=bool)
         self._last_inputs: tuple = ()
+
+    @property
+    def reported(self) -> Batteries:
+        """The batteries as a controller knows them: the reported share of the nameplate, and the power to command."""
+        true, nameplate_wh, obeys = self.batteries, self.village.battery_wh, self._homes["obeys"]
+        stored_wh = true.stored_wh / self._true_share + self._homes["soc_error"] * nameplate_wh
+        return Batteries(
+            clip(stored_wh, 0.0, nameplate_wh), true.max_discharge_w * obeys, true.max_charge_w * obeys
+        )
 
     def advance(
         self, command: Command, conditions: Conditions, faults: Faults, out: Steps | None = None
@@ -53,9 +69,7 @@ class Plant:
         out
             Blank steps to fill, such as a slice of an interval's. By default new ones are made.
         """
-        steps = self.propose(command, conditions, faults, out)
-        self.batteries = steps.batteries
-        return steps
+        return self._keep(self.propose(command, conditions, faults, out))
 
     def propose(
         self, command: Command, conditions: Conditions, faults: Faults, out: Steps | None = None
@@ -80,18 +94,24 @@ class Plant:
         steps = self._solve(command, conditions, faults, out or Steps.blank(village, 1), battery_w, proposed)
         home, heard = steps.home[0], ~np.isnan(reports.soc)
         home["asked_w"] = np.where(np.isnan(battery_w), home["battery_w"], proposed.home[0]["battery_w"])
-        stored_wh = clip(
-            np.where(heard, reports.soc * village.battery_wh, home["stored_wh"]), 0.0, village.battery_wh
-        )
+        # A gauge that stands at either end tells only that the true charge is beyond some value.
+        told = reports.soc - self._homes["soc_error"]
+        least, most = np.where(reports.soc > 0, told, 0.0), np.where(reports.soc < 1, told, 1.0)
+        soc = clip(clip(home["soc"], least, most), 0.0, 1.0) * (village.battery_wh > 0)
+        stored_wh = soc * self.as_built.battery_wh
         home["handover_wh"] = (stored_wh - home["stored_wh"]) * (heard & ~self._charge_heard)
-        home["stored_wh"], home["stale"] = stored_wh, reports.stale
+        home["stored_wh"], home["soc"], home["stale"] = stored_wh, soc, reports.stale
+        home["soc_reported"] = clip(soc + self._homes["soc_error"], 0.0, 1.0) * (village.battery_wh > 0)
         self._charge_heard |= heard
         usable_w = np.where(reports.stale, 0.0, village.battery_rating_w)
         self._kit_discharge_w = np.maximum(np.fmin(reports.max_discharge_w, usable_w), 0.0)
         self._kit_charge_w = np.maximum(np.fmin(reports.max_charge_w, usable_w), 0.0)
         home["max_discharge_w"] = _without(self._kit_discharge_w, faults.batteries)
         home["max_charge_w"] = _without(self._kit_charge_w, faults.batteries)
-        self.batteries = steps.batteries
+        return self._keep(steps)
+
+    def _keep(self, steps: Steps) -> Steps:
+        self.batteries, self._dead = steps.batteries, steps.home[-1]["household_v"] == 0
         return steps
 
     def _solve(
@@ -116,6 +136,7 @@ class Plant:
             "max_charge_w": _without(self._kit_charge_w, faults.batteries),
             "panels": _without(np.ones(len(self.village)), faults.panels) if faults.panels else 1.0,
             "reported_w": reported_w,
+            "dead": self._dead,
         }
         # Under the same command the search goes on from the last solution, however the steps are divided among calls.
         inputs = (command.battery_w.tobytes(), command.planned_v.tobytes(), command.grid_w, faults)

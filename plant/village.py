@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from plant.arrays import Cache, Floats, Shared
+from plant.curves import Thresholds
 from plant.feeder import Feeder, Section
 
 
@@ -29,6 +30,8 @@ class Village(Shared):
     grid_standby_w: float
     v_min_pu: float
     v_max_pu: float
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    shared: tuple[str, ...] = ()  # those of `households` that are only a battery or an array at the busbar
     _parts: Cache = field(default_factory=Cache, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -39,6 +42,11 @@ class Village(Shared):
 
     def __len__(self) -> int:
         return len(self.households)
+
+    @property
+    def household_count(self) -> int:
+        """Without the shared equipment, where nobody lives."""
+        return len(self) - len(self.shared)
 
     @property
     def battery_w(self) -> Floats:

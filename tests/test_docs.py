@@ -12,10 +12,11 @@ from feederlab.setup.prepare import prepare
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCENARIOS = (ROOT / "docs/scenarios.md").read_text()
+KITS = (ROOT / "docs/kits.md").read_text()
 
 
 @pytest.mark.parametrize(
-    "text", re.findall(r"```yaml\n(.*?)```", SCENARIOS, re.DOTALL), ids=lambda text: text[:12]
+    "text", re.findall(r"```yaml\n(.*?)```", SCENARIOS + KITS, re.DOTALL), ids=lambda text: text[:12]
 )
 def test_each_scenario_example_is_ready_to_run(tmp_path, text):
     (tmp_path / "example.yaml").write_text(text)

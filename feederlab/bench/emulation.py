@@ -2,25 +2,24 @@
 
 import random
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from feederlab.bench.devices import fit_of
 from feederlab.errors import bad_input
 from feederlab.scenario.bench import Device, KitFault
 from feederlab.scenario.load import Scenario
 from feederlab.setup.clock import Clock
+from feederlab.setup.equipment import Equipment
 from feederlab.setup.spans import spans_of
 from hil.emulator.fleet import MAX_KITS
 from hil.emulator.kit import EmulatedKit, Fault
-from hil.emulator.storage import CellStorage, IdealStorage, Imperfections, Nameplate, Storage
+from hil.emulator.storage import CellStorage, Imperfections, KitStorage, Nameplate, Storage
 from hil.protocol import Topics
-from plant.arrays import Floats
-from plant.village import Village
 
 
-def build_kits(
+def emulated_kits(
     scenario: Scenario,
-    village: Village,
-    soc_start: Floats,
+    equipment: Equipment,
     clock: Clock | None,
     devices: Mapping[str, Device],
 ) -> list[EmulatedKit]:
@@ -31,14 +30,20 @@ def build_kits(
             f"{len(devices)} emulated kits are more than the {MAX_KITS} that one process can play",
             "List the households that need a kit, or share them among several `feederlab emulate`.",
         )
-    bench, kits = scenario.bench, []
+    bench, village, kits = scenario.bench, equipment.village, []
     flaws = Imperfections(**bench.emulator.model_dump(exclude={"ideal"}))
     for name, device in devices.items():
         index, fit = village.households.index(name), fit_of(name, device, village)
         capacity_wh = float(village.battery_wh[index]) / fit.scale
-        plate = Nameplate(capacity_wh, fit.limit_w, float(soc_start[index]), village.battery_efficiency)
-        storage: Storage = IdealStorage(plate)
-        if capacity_wh and not bench.emulator.ideal:
+        plate = Nameplate(
+            capacity_wh, fit.limit_w, float(equipment.soc_start[index]), village.battery_efficiency
+        )
+        kit, rating_w = equipment.kits[index], float(village.battery_rating_w[index]) / fit.scale
+        storage: Storage = KitStorage(plate, kit, rating_w, (0.0, 1.0))
+        if name in equipment.with_kits:
+            kit = replace(kit, standby_w=kit.standby_w / fit.scale)
+            storage = KitStorage(plate, kit, rating_w, (village.soc_min, village.soc_max))
+        elif capacity_wh and not bench.emulator.ideal:
             storage = CellStorage(plate, flaws, random.Random(f"{scenario.seed} {name} sensors"))
         own = [entry for entry in bench.faults if name in (entry.households or devices)]
         faults = [fault for entry in own for fault in _faults(entry, clock)]

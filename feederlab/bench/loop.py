@@ -38,7 +38,7 @@ class BenchLoop:
         index = {name: number for number, name in enumerate(setup.village.households)}
         self._index = {name: index[name] for name in devices_of(setup.scenario.bench, setup.village)}
         self._capacity = CapacityFit(setup.village, setup.clock.plant_s / 3600)
-        self._drained_wh = np.zeros(len(setup.village))  # before the window
+        self._soc = setup.soc_start  # the model's, until the window opens
         self._recent: list[LoggedEvent] = []  # of the last exchange, whose plant step may never be taken
         # The last that were heard, which stand if the station's process dies.
         self._summary, self._status = station.summary(), station.status()
@@ -68,7 +68,7 @@ class BenchLoop:
         self.tick, village, dt_s = tick, self.setup.village, self.setup.clock.plant_s
         home = proposed.home[0]
         if tick < self._window.start:
-            self._drained_wh += village.drain_w(home["battery_w"]) * (dt_s / 3600)
+            self._soc = home["soc"]
             return KitStep(None)
         if tick > self._window.stop:
             return KitStep(None)
@@ -76,10 +76,8 @@ class BenchLoop:
             self.station.release()
             # Empty reports lift the kits' limits.
             return KitStep(self._reports({}), self._keep(self.station.events(tick)))
-        if tick == self._window.start:  # emulated kits join with the charge that their households have by now
-            self.station.drain(
-                dict(zip(village.households, village.soc(self._drained_wh).tolist(), strict=True))
-            )
+        if tick == self._window.start:
+            self.station.charge(dict(zip(village.households, self._soc.tolist(), strict=True)))
         load_w = home["critical_w"] + home["flexible_w"]
         rows = np.array([home["battery_w"], home["pv_w"], load_w, home["household_v"]]).T.tolist()
         readings, events = self.station.exchange(

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
-from feederlab.bench.emulation import build_kits
+from feederlab.bench.emulation import emulated_kits
 from feederlab.bench.errors import as_input_error
 from feederlab.errors import bad_input, suggest
 from feederlab.scenario.bench import NATIVE, Device
@@ -49,4 +49,4 @@ def _kits(scenario: Scenario, names: Sequence[str]) -> list[EmulatedKit]:
 
         clock = prepare(scenario, "rule").clock
     chosen = {name: devices.get(name) or Device.model_validate({}) for name in names}
-    return build_kits(scenario, equipment.village, equipment.soc_start, clock, chosen)
+    return emulated_kits(scenario, equipment, clock, chosen)

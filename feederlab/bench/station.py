@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from feederlab.bench.devices import devices_of, outside, speed_of
-from feederlab.bench.emulation import build_kits
+from feederlab.bench.emulation import emulated_kits
 from feederlab.bench.errors import as_input_error
 from feederlab.bench.rig import Rig, open_rig
 from feederlab.bench.status import KitStatus, Status, Zero
@@ -51,10 +51,10 @@ class Station:
         self._recording.close()
         return self.bridge.danger
 
-    def drain(self, soc: Mapping[str, float]) -> None:
-        """Takes from the emulated kits what their households spent without them."""
+    def charge(self, soc: Mapping[str, float]) -> None:
+        """Gives the emulated kits the true charge that their households have come to without them."""
         for kit in self._fleet.kits:
-            kit.storage.soc -= soc[kit.household]
+            kit.storage.soc = soc[kit.household]
 
     def exchange(
         self, tick: int, dt_s: float, setpoints: Mapping[str, Sequence[float]]
@@ -116,9 +116,14 @@ def open_station(
     timing = Timing(speed_of(bench), bench.period_s, bench.command_ttl_s, bench.wait_s)
     devices = devices_of(bench, equipment.village)
     emulated = {name: device for name, device in devices.items() if device.profile == EMULATED}
-    kits = build_kits(scenario, equipment.village, equipment.soc_start, clock, emulated)
+    kits = emulated_kits(scenario, equipment, clock, emulated)
     with as_input_error(), ExitStack() as stack:
         rig = stack.enter_context(open_rig(bench, equipment.village, devices, broker, listen))
+        described = [name for name in emulated if name in equipment.with_kits]
+        if described and bench.emulator.model_dump(exclude={"ideal"}, exclude_defaults=True):
+            rig.notes.append(
+                f"bench.emulator does not apply to a household that has a kit, such as {described[0]}"
+            )
         for number, fault in enumerate(bench.faults):
             if missed := [name for name in fault.households or outside(bench) if name not in emulated]:
                 rig.notes.append(

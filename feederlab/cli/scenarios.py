@@ -102,7 +102,7 @@ def _passes_quickly(scenario: "Scenario") -> bool:
     )
     clock = Clock.of(scenario, scenario.start or SYNTHETIC_START, synthetic_site(scenario)["timezone"])
     _, notes = build_timeline(scenario, clock, equipment.village, scenario.days)
-    return not (notes or short)
+    return not (notes or short or equipment.notes)
 
 
 def schema() -> None:

@@ -39,7 +39,7 @@ class WorldState:
         loads = LoadForecaster(environment.timetable, environment.last_day_c(), environment.past_loads)
         peaks = PeakErrors(setup.clock.per_day, environment.past_loads)
         return cls(
-            Plant(setup.village, setup.soc_start, setup.clock.plant_s),
+            Plant(setup.village, setup.soc_start, setup.clock.plant_s, setup.kits),
             Observer(setup.village, solar, loads, peaks, environment.aspects, tariff_of(scenario)),
             Supervisor(setup.build_controller(), setup.controller.label, scenario.controller.ride_through_h),
         )
@@ -54,7 +54,7 @@ class WorldState:
         return self.observer.observe(
             clock.time(tick),
             clock.minute(first),
-            self.plant.batteries,
+            self.plant.reported,
             status.faults,
             timeline.notices(first, clock.per_interval, clock.per_day),
             status.as_announced,

@@ -17,7 +17,7 @@ from feederlab.inputs.tables.columns import ENERGY_J, LENGTH_M, POWER_W, Column,
 from feederlab.inputs.tables.header import open_table
 from feederlab.inputs.tables.numerals import is_number
 from feederlab.inputs.tables.table import Body, Table
-from feederlab.scenario.equipment import MAX_HOUSEHOLDS, Household, Line
+from feederlab.scenario.equipment import MAX_HOUSEHOLDS, Household, Line, with_unique_ids
 from feederlab.scenario.values import Settings
 from feederlab.text import Note
 from plant.feeder import BUSBAR
@@ -49,6 +49,7 @@ _HOUSEHOLD = {
     "size": _Field("(load)?(size|scale)", {"percent": 0.01}),
 }
 _LINE = {
+    "id": _Field("(line|cable|wire)(id|name)?|id|name"),
     "from": _Field("(from|start|source|parent)(bus|node|pole)?|(bus|node)(from|0|1)"),
     "to": _Field("(to|end|target|child)(bus|node|pole)?|(bus|node)(to|2)"),
     "length_m": _Field(_LENGTH.removesuffix("|line"), LENGTH_M),
@@ -69,7 +70,7 @@ def read_households(path: Path) -> tuple[Household, ...]:
 
 
 def read_lines(path: Path) -> tuple[Line, ...]:
-    return _read(path, Line, _LINE, ("from", "to", "length_m"), 4 * MAX_HOUSEHOLDS)[0]
+    return with_unique_ids(_read(path, Line, _LINE, ("from", "to", "length_m"), 4 * MAX_HOUSEHOLDS)[0])
 
 
 def _read(
@@ -147,7 +148,7 @@ def _value(body: Body, index: int, column: Column, wanted: _Field) -> str | floa
 
 
 def _problem(body: Body, index: int, columns: dict[str, Column], error: Any) -> Problem:
-    column = columns[error["loc"][0]]
+    column = columns[(error["loc"] or ["to"])[0]]  # the one check on a whole row is of a line's ends
     place = body.place(index, column)
     if error["type"] == "missing":
         return Problem(place, "the cell is empty", "Fill it in.")

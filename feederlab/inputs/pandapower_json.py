@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from feederlab.errors import bad_input
-from feederlab.scenario.equipment import MAX_HOUSEHOLDS, FeederLayout, Household, Line
+from feederlab.scenario.equipment import MAX_HOUSEHOLDS, FeederLayout, Household, Line, with_unique_ids
 from feederlab.text import read_text
 from plant.feeder import BUSBAR
 
@@ -53,11 +53,13 @@ def _settings(network: dict[str, Any], path: Path, layout: FeederLayout) -> dict
     switches = _in_service(network, "switch").values() if "switch" in network else []
     names = _bus_names(buses, grids[0], [s for s in switches if s["et"] == "b" and s["closed"]])
     opened = {switch["element"] for switch in switches if switch["et"] == "l" and not switch["closed"]}
-    lines = tuple(
-        _line(line, names)
+    live = (
+        line
         for index, line in _in_service(network, "line").items()
         if index not in opened and line["from_bus"] in names and line["to_bus"] in names
     )
+    # A line between two buses that a switch joins carries nothing.
+    lines = with_unique_ids([_line(x, names) for x in live if names[x["from_bus"]] != names[x["to_bus"]]])
     loads = [load for load in _in_service(network, "load").values() if load["bus"] in names]
     if not 1 <= len(loads) <= MAX_HOUSEHOLDS or not 1 <= len(lines) <= 4 * MAX_HOUSEHOLDS:
         fault = f"the network has {len(loads):,} loads and {len(lines):,} lines in service"
@@ -110,6 +112,7 @@ def _bus_names(buses: dict[int, Element], busbar: int, couplers: list[Element]) 
 def _line(line: Element, names: dict[int, str]) -> Line:
     return Line.model_validate(
         {
+            "id": str(line.get("name") or "")[:200] or None,
             "from": names[line["from_bus"]],
             "to": names[line["to_bus"]],
             "length_m": line["length_km"] * 1e3,

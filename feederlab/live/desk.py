@@ -59,7 +59,7 @@ class Desk:
             total["battery_w"],
             total["grid_w"],
             total["critical_unserved_w"] + total["flexible_unserved_w"],
-            total["stored_wh"] / max(village.battery_wh.sum(), 1e-9),
+            step.home["soc"][0] @ village.battery_wh / max(village.battery_wh.sum(), 1e-9),
             v_pu.min(),
             v_pu.max(),
         )

@@ -60,6 +60,12 @@ function build() {
   svg.setAttribute("height", (layout.rows.length + 1) * ROW_PX);
   gridRow = addRow("AC grid");
   layout.rows.forEach((row, index) => {
+    if (row.tie) {  // it leaves each end a little below the bus, so that it crosses no other bus's mark
+      const [from, to] = row.ends.map(end => [x(layout.rows[end]), y(end)]), dip = ROW_PX / 4;
+      const leg = ([left, top]) => `M ${left} ${top} l ${LANE_PX / 2} ${dip} H ${x(row)} V ${y(index)}`;
+      row.line = draw(svg, "path", { class: "tie", d: `${leg(from)} ${leg(to)} h ${LANE_PX / 2}` });
+      return;
+    }
     const from = row.above === null ? `${x(row)} ${y(-1)}` : `${x(layout.rows[row.above])} ${y(row.above)}`;
     row.line = draw(svg, "path", { d: `M ${from} V ${y(index)} H ${x(row)}` });
   });
@@ -67,6 +73,7 @@ function build() {
   layout.rows.forEach((row, index) => {
     const isHome = row.home !== null, name = isHome ? layout.households[row.home] : row.name;
     row.cells = addRow(name);
+    if (row.tie) return;
     row.mark = isHome ? draw(svg, "circle", { cx: x(row), cy: y(index), r: 6 })
       : draw(svg, "rect", { x: x(row) - 9, y: y(index) - 3, width: 18, height: 6 });
     if (!isHome || !layout.has_battery[row.home]) return;
@@ -86,7 +93,14 @@ function build() {
 function showFeeder(plant) {
   say(gridRow.flow, flow(plant.grid_w));
   say(gridRow.detail, !layout.has_grid ? "none" : plant.grid_up ? "up" : "down");
-  for (const row of layout.rows) {
+  for (const { tie, cells, line, ends } of layout.rows.filter(row => row.tie)) {
+    const open = plant.cut_lines.includes(tie), sent = plant.line_w[tie];
+    line.classList.toggle("open", open);
+    const [from, to] = (sent < 0 ? ends.toReversed() : ends).map(end => layout.rows[end].name);
+    say(cells.flow, open ? "line cut" : watts(Math.abs(sent)));
+    say(cells.detail, `a line that closes a loop, from ${from} to ${to}`);
+  }
+  for (const row of layout.rows.filter(row => !row.tie)) {
     const { cells, home, bus } = row, volts = bus === null ? plant.household_v[home] : plant.bus_v[bus];
     const open = bus === 0 ? !plant.grid_up : plant.cut_lines.includes(bus), pu = volts / layout.nominal_v;
     row.line.classList.toggle("open", open);
@@ -154,7 +168,7 @@ function showStatus(text, bad) {
 function situation({ plant, cut, over }) {
   if (over) return [over === "complete" ? "The run is complete." : `The run has ended: ${over}.`, over !== "complete"];
   if (!plant) return ["Preparing the controller.", false];
-  const dark = plant.dark.filter(Boolean).length, lights = dark ? `${dark} of ${plant.dark.length} households dark.` : "Nobody is dark.";
+  const dark = plant.dark.filter(Boolean).length, lights = dark ? `${dark} of ${layout.household_count} households dark.` : "Nobody is dark.";
   const grid = !layout.has_grid ? "Off grid." : plant.grid_up ? (cut ? "The grid is cut from the next plant step." : "Grid up.")
     : cut ? "Grid down, cut by hand." : "Grid down.";
   return [`${grid} ${lights}`, dark > 0 || cut || (layout.has_grid && !plant.grid_up)];

@@ -17,6 +17,7 @@ from feederlab.scoring.service import light
 from plant.steps import Steps
 from plant.village import Village
 
+_TIE_LANES = 4  # more would not fit a phone
 _SERVICE = ("Lights on", "Energy served", "Supply firm", "Not served", "Bill", "Lights out", "Also")
 
 
@@ -29,6 +30,7 @@ def layout(desk: Desk) -> dict[str, Any]:
         "controller": setup.controller.label,
         "speed": desk.loop.status().speed,
         "households": village.households,
+        "household_count": village.household_count,
         "has_battery": (village.battery_wh > 0).tolist(),
         "has_grid": bool(village.grid_w),
         "nominal_v": village.feeder.voltage_v,
@@ -38,12 +40,16 @@ def layout(desk: Desk) -> dict[str, Any]:
 
 
 def _diagram(village: Village) -> list[dict[str, Any]]:
-    """The tree as rows from the busbar down. Where it forks, the branches step aside, but for one long one."""
+    """The feeder as rows from the busbar down. Where it forks, the branches step aside, but for one long one.
+
+    Each line that closes a loop gets a row and a lane of its own at the end, and `ends` has the rows that it joins.
+    """
     feeder = village.feeder
     homes, children, size = defaultdict(list), defaultdict(list), np.ones(len(feeder.buses))
     for home, bus in enumerate(feeder.household_bus.tolist()):
         homes[bus].append(home)
-    for near, far in feeder.line_ends[::-1].tolist():
+    tree = len(feeder.buses) - 1
+    for near, far in feeder.line_ends[:tree][::-1].tolist():
         children[near].append(far)
         size[near] += size[far]
     rows: list[dict[str, Any]] = []
@@ -58,6 +64,12 @@ def _diagram(village: Village) -> list[dict[str, Any]]:
         branches = sorted(children[bus], key=lambda child: -size[child])
         straight = len(branches) == 1 or (len(branches) > 1 and size[branches[0]] > size[branches[1]])
         waiting += [(child, here, lane + (rank > 0 or not straight)) for rank, child in enumerate(branches)]
+    row_of = {row["bus"]: number for number, row in enumerate(rows)}
+    first_lane = max(row["lane"] for row in rows) + 1
+    for tie, (near, far) in enumerate(feeder.line_ends[tree:].tolist()):
+        name, lane = feeder.line_ids[tree + tie], first_lane + tie % _TIE_LANES
+        ends = [row_of[near], row_of[far]]
+        rows.append({"tie": tree + tie + 1, "name": name, "ends": ends, "lane": lane, "home": None})
     return rows
 
 
@@ -91,15 +103,18 @@ def state(desk: Desk, folder: Path) -> dict[str, Any]:
 
 def _plant(step: Steps, village: Village) -> dict[str, Any]:
     home, faults, feeder = step.home[0], step.faults[0], village.feeder
-    beyond_w = np.bincount(feeder.household_bus, -home["injection_w"], len(feeder.buses))
-    for near, far in feeder.line_ends[::-1].tolist():
-        beyond_w[near] += beyond_w[far]
+    near_v, far_v = step.bus_v[0][feeder.line_ends.T]
+    line_w = np.append(
+        0.0, (near_v - far_v) * far_v / feeder.line_ohm
+    )  # by the line's number, at its far end
+    line_w[list(faults.lines)] = 0.0
+    line_w[0] = step.feeder["grid_w"][0] - step.feeder["grid_loss_w"][0]
     arrays = {
         "bus_v": step.bus_v[0],
-        "line_w": beyond_w,
+        "line_w": line_w,
         "drawn_w": -home["injection_w"],
         "load_w": home["critical_w"] + home["flexible_w"],
-        "soc": village.soc(home["stored_wh"]),
+        "soc": home["soc"],
         **{name: home[name] for name in ("household_v", "pv_w", "battery_w")},
     }
     return {name: values.round(3).tolist() for name, values in arrays.items()} | {

@@ -32,6 +32,13 @@ def money(amount: float | None, currency: str | None = None) -> str:
     return f"{amount:z,.{3 if 0.0005 <= abs(amount) < 1 else 2}f} {currency or ''}".rstrip()
 
 
+def duration(hours: float) -> str:
+    whole_h, minutes = divmod(round(hours * 60), 60)
+    return (
+        f"{whole_h} h {minutes} min" if whole_h else f"{minutes} min" if minutes else f"{hours * 3600:.0f} s"
+    )
+
+
 def span(shares: list[float] | tuple[float, float]) -> str:
     return f"{percent(shares[0]).removesuffix(' %')} to {percent(shares[1])}"
 
@@ -44,7 +51,8 @@ def subject(summary: Summary) -> str:
         return f"{runs} over {', '.join(summary['keys'])}{', synthetic weather' * synthetic}{clouds}"
     weather = summary["weather"]
     source = "synthetic weather" if weather["synthetic"] else f"weather from {weather['source']}"
-    days, households = counted(summary["days"], "day"), counted(summary["households"], "household")
+    days, shared = counted(summary["days"], "day"), len(summary.get("shared", ()))
+    households = counted(summary["households"] - shared, "household") + " and shared equipment" * bool(shared)
     return (
         f"{days} from {summary['start']}, {households}, {source}{ADDED_CLOUDS * weather.get('clouds', False)}"
     )
@@ -61,6 +69,11 @@ def headlines(summary: Summary) -> list[Line]:
         most = f"; household {service['worst_household']} lost most" if service["worst_household"] else ""
         within = service["lit"] is not None and service["lit"] >= service["targets"]["lit"]
         lines.append(("Dark spells" if within else "Lights out", dark + most))
+    if service.get("restarts"):
+        restarts, longest = counted(service["restarts"], "restart"), duration(service["restoration_h"])
+        lines.append(
+            ("Restoration", f"{restarts} of a dead feeder; the longest took {longest} from the collapse")
+        )
     caveats = {
         "decisions made by a fallback": control["fallbacks"],
         "plans that said they could not keep a promise": control["unkept_promises"],
@@ -78,7 +91,7 @@ def headlines(summary: Summary) -> list[Line]:
     if not summary["complete"]:
         done = counted(summary["intervals"], "interval")
         if summary.get("hours"):
-            done += ", at {} h {} min".format(*divmod(round(summary["hours"] * 60), 60))
+            done += f", at {duration(summary['hours'])}"
         lines.append(("Incomplete", f"{summary['cut_short'] or 'not finished'} after {done}"))
     return lines + expectation_lines(summary)
 

@@ -29,6 +29,7 @@ def summary_head(setup: Setup, kind: str) -> dict[str, Any]:
         "start": str(scenario.start),
         "days": scenario.days,
         "households": len(setup.village),
+        "shared": list(setup.village.shared),
         "notes": list(setup.notes),
         "weather": {
             "source": setup.weather_source,

@@ -158,6 +158,11 @@ class Recorder:
             self._written = scenario
         for name, section in self._tally.sections(complete).items():
             summary[name] = summary[name] | section if name in summary else section
+        restorations_h = self._state.event_log.restorations_h
+        summary["service"] |= {
+            "restarts": len(restorations_h),
+            "restoration_h": max(restorations_h, default=None),
+        }
         methods = self._state.forecasters
         summary["controller"]["forecaster"] = methods[-1] if methods else ""
         summary["notes"] = summary["notes"] + [

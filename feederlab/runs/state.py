@@ -23,11 +23,11 @@ class RunState:
         """Without `trained` it starts far sooner, for a controller that reads no solar forecast."""
         world, tariff, clock = WorldState.at_start(setup, trained), tariff_of(setup.scenario), setup.clock
         scorer = Scorer(
-            setup.village,
+            world.plant.as_built,
             prices_of(setup.scenario),
             tariff,
             clock.plant_s,
             clock.control_s,
             world.plant.batteries,
         )
-        return cls(world, scorer, EventLog(setup.village), Tally(setup, tariff))
+        return cls(world, scorer, EventLog(setup.village, clock.plant_s), Tally(setup, tariff))

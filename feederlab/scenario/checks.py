@@ -49,6 +49,11 @@ def cross_check(scenario: Sections, whole: bool) -> Iterator[Finding]:
                 f"the id {name!r} is taken",
                 "Give each household its own.",
             )
+    assert not isinstance(feeder.lines, str)
+    named = [line.id for line in feeder.lines]
+    for name in (name for name, count in Counter(named).items() if name and count > 1):
+        number = named.index(name, named.index(name) + 1)
+        yield ("feeder", "lines", number), f"the id {name!r} is taken", "Give each line its own."
     if whole or "households" in feeder.model_fields_set:
         yield from _unknown_names(scenario, ids)
 

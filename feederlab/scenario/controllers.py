@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
-BUILT_IN = ("drjcc", "mpc", "rule", "backup", "oracle")
+BUILT_IN = ("drjcc", "mpc", "rule", "backup", "local", "oracle")
 CUSTOM = "custom"  # a result's name for a controller that came from the command line or the API
 ENTRY_POINTS = "feederlab.controllers"
 

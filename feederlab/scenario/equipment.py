@@ -1,9 +1,12 @@
 """Scenario sections that describe the village: its feeder and devices."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from feederlab.scenario.kit import AnyKit
 from feederlab.scenario.loads import Appliance, Kind
 from feederlab.scenario.values import (
     Count,
@@ -46,6 +49,7 @@ class Household(Settings):
     azimuth_deg: Azimuth | None = None
     kind: Kind | None = Field(None, description="A ready set of appliances.")
     appliances: tuple[Appliance, ...] | None = None
+    kit: AnyKit | None = Field(None, description="Its keys replace those of the village's kit.")
 
     @model_validator(mode="after")
     def _one_set_of_appliances(self) -> Self:
@@ -57,10 +61,23 @@ class Household(Settings):
 class Line(Settings):
     """A line between two of: `busbar`, a household, or a pole with any other name."""
 
+    id: Name | None = Field(None, description="For `line_cut`; by default its ends, as in h1-h2.")
     start: Name = Field(alias="from")
     end: Name = Field(alias="to")
     length_m: Metres
     ohm_per_km: OhmPerKm | None = None
+
+    @model_validator(mode="after")
+    def _two_ends(self) -> Self:
+        if self.start == self.end:
+            raise ValueError(f"the line starts and ends at {self.start!r}; name another bus for one end")
+        return self
+
+
+def with_unique_ids(lines: Sequence[Line]) -> tuple[Line, ...]:
+    """For lines from a file, where a name that several share is a kind of cable and not an id."""
+    counts = Counter(line.id for line in lines)
+    return tuple(line if counts[line.id] == 1 else line.model_copy(update={"id": None}) for line in lines)
 
 
 def _form(value: Any) -> str:
@@ -89,12 +106,12 @@ class FeederLayout(Settings):
     households: Households = Field(10, description="A count, a list of details, or a CSV file.")
     lines: Lines = Field((), description="A list or a CSV file. Without it, `layout` draws the lines.")
     pandapower: InputFile | None = Field(None, description="A pandapower JSON file that gives both.")
-    layout: Literal["star", "chain"] = "star"
+    layout: Literal["star", "chain", "ring"] = "star"
     line_m: MetresRange = (50.0, 200.0)
     voltage_v: Volts = 48.0
     ohm_per_km: OhmPerKm = Field(8.0, description="Both conductors together.")
-    v_min_pu: Annotated[Number, Field(ge=0.8, lt=1)] = 0.95
-    v_max_pu: Annotated[Number, Field(gt=1, le=1.2)] = 1.05
+    v_min_pu: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
+    v_max_pu: Annotated[Number, Field(gt=1, le=1.5)] = 1.05
 
     @property
     def names_files(self) -> bool:

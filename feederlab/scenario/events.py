@@ -77,6 +77,7 @@ class Event(Timed):
     households: Annotated[tuple[Name, ...], one_or_many(str)] = Field(
         (), description="Who is hit; everyone by default. For line_cut: the far end of each cut line."
     )
+    lines: Annotated[tuple[Name, ...], one_or_many(str)] = Field((), description="line_cut: the lines' ids.")
     sun: Fraction = Field(0.1, description="storm: the fraction of the sunshine that is left.")
     factor: Annotated[Number, Field(ge=0, le=1000)] = Field(2.0, description="load_surge: multiplies loads.")
 
@@ -84,8 +85,10 @@ class Event(Timed):
     def _complete(self) -> Self:
         if self.require_one_of("day", "start", "every") == "every" and self.hours is None:
             raise ValueError("a repeating event needs a length; add hours, such as hours: 2")
-        if self.kind == "line_cut" and not self.households:
-            raise ValueError("it does not say which line; add households, such as households: [h3]")
+        if self.kind == "line_cut" and not (self.households or self.lines):
+            raise ValueError("it does not say which line; add households, such as households: [h3], or lines")
+        if self.kind != "line_cut" and self.lines:
+            raise ValueError(f"lines does not go with {self.kind}; remove it")
         if self.kind in ("storm", "controller_silent") and self.households:
             raise ValueError(f"{self.kind} hits the whole village; remove households")
         return self

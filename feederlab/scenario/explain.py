@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
 from feederlab.errors import suggest
-from feederlab.scenario.schema import Sections
 from feederlab.scenario.values import Settings
 from feederlab.scenario.yamlfile import KeyPath
 
@@ -24,12 +23,13 @@ _KINDS = {
 }
 
 
-def explain(error: Mapping[str, Any]) -> Finding:
+def explain(error: Mapping[str, Any], root: type[Settings]) -> Finding:
+    """`root` is the model whose validation found the error."""
     # Besides keys and indices, pydantic's path names the member of each union that it tried.
     path = tuple(part for part in error["loc"] if not re.fullmatch(r"<(list|file|count)>|\[key\]", str(part)))
     kind, context, given = error["type"], error.get("ctx", {}), _shown(error["input"])
     if kind == "extra_forbidden":
-        return path, "this key is not known", _suggest_key(path)
+        return path, "this key is not known", _suggest_key(path, root)
     if kind == "missing":
         return path, "this is missing", "Add it."
     if kind == "value_error":
@@ -42,8 +42,11 @@ def explain(error: Mapping[str, Any]) -> Finding:
         return path, f"{given} is not one of the choices", suggest(str(error["input"]), choices)
     for bound, words in _BOUNDS.items():
         if bound in context:
+            is_share = context[bound] == 1 or ("kit" in path and context[bound] <= 2)
             percent = (
-                context[bound] == 1 and isinstance(error["input"], int | float) and 1 < error["input"] < 100
+                is_share
+                and isinstance(error["input"], int | float)
+                and 1 < abs(error["input"]) <= 100 * abs(context[bound])
             )
             hint = f", or write {given}%" if percent else ""
             return path, f"{given} is out of range", f"Use a value {words} {context[bound]:,.10g}{hint}."
@@ -70,17 +73,17 @@ def _keys(model: type[Settings]) -> dict[str, Any]:
     return {field.alias or name: field.annotation for name, field in model.model_fields.items()}
 
 
-def _suggest_key(path: KeyPath) -> str:
-    model: type[Settings] = Sections
+def _suggest_key(path: KeyPath, root: type[Settings]) -> str:
+    model = root
     for part in path[:-1]:
         model = next(_sections(_keys(model).get(str(part))), model)
     word = str(path[-1])
     hint = suggest(word, _keys(model))
     if "." in word and word.partition(".")[0] in _keys(model):
         return "In a file, nest the keys: write `a: {b: 1}` for a.b."
-    for name, annotation in _keys(Sections).items():
+    if "kit" in path[:-1] and hint.startswith("Did"):  # a kit's keys are much like those of other sections
+        return hint
+    for name, annotation in _keys(root).items():
         if any(word in _keys(section) for section in _sections(annotation)):
             return f"{hint} '{word}' itself belongs under {name}."
-    return (
-        f"Did you mean '{word}' at the top level? Then indent it less." if word in _keys(Sections) else hint
-    )
+    return f"Did you mean '{word}' at the top level? Then indent it less." if word in _keys(root) else hint

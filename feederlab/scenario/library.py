@@ -1,4 +1,4 @@
-"""The scenarios that come with the package."""
+"""The scenarios and kits that come with the package."""
 
 from pathlib import Path
 
@@ -8,3 +8,7 @@ FOLDER = Path(__file__).resolve().parents[2] / "scenarios"
 
 def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(FOLDER.glob("*.yaml"))}
+
+
+def bundled_kits() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(FOLDER.glob("kits/*.yaml"))}

@@ -11,9 +11,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from feederlab.errors import InputError, Problem, bad_input, suggest
+from feederlab.keys import lookup
 from feederlab.scenario import library
 from feederlab.scenario.checks import cross_check
+from feederlab.scenario.equipment import MAX_HOUSEHOLDS, FeederLayout
 from feederlab.scenario.explain import explain
+from feederlab.scenario.kit import read_kit
 from feederlab.scenario.schema import Sections
 from feederlab.scenario.values import CommandLineText, Settings
 from feederlab.scenario.yamlfile import MAX_BYTES, Document, KeyPath, dump
@@ -108,8 +111,12 @@ def _validate(data: dict, changes: Mapping[str, Any], document: Document | None,
     for key, value in changes.items():
         try:
             path = _key_path(key)
-            data = _assigned(data, path, _from_outside(value))
-            changed.append(path)
+            data, path = _opened_for(data, path, folder)
+            if path:
+                data = _assigned(data, path, _from_outside(value))
+                changed.append(path)
+        except InputError as error:
+            problems += error.problems
         except LookupError as error:
             problems.append(
                 Problem(f"--set {key}", error.args[0], "Set the whole list, or an item that exists.")
@@ -121,8 +128,12 @@ def _validate(data: dict, changes: Mapping[str, Any], document: Document | None,
         try:
             scenario = Scenario.model_validate(data, context={"folder": folder})
         except ValidationError as failure:
-            found = [explain(error) for error in failure.errors()]
-            problems += [Problem(place(path), fault, remedy) for path, fault, remedy in found]
+            found = [explain(error, Scenario) for error in failure.errors()]
+            for each, (path, fault, remedy) in zip(failure.errors(), found, strict=True):
+                cause = each.get("ctx", {}).get("error")  # a kit's file names its own places
+                problems += (
+                    cause.problems if isinstance(cause, InputError) else [Problem(place(path), fault, remedy)]
+                )
             if not _prune(data, [path for path, _, _ in found]):
                 break
     if scenario is not None:
@@ -152,6 +163,37 @@ def _from_outside(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return CommandLineText(value)
     return value.tolist() if hasattr(value, "tolist") else value  # numpy's numbers
+
+
+def _opened_for(data: dict, path: KeyPath, folder: Path) -> tuple[dict, KeyPath]:
+    """A count of households becomes a list, and a kit's name its content, where `path` leads into them.
+
+    A household may be given by its id, for which the returned path has its number.
+    """
+    feeder = data.get("feeder") or {}
+    if path[:2] == ("feeder", "households") and len(path) > 2 and isinstance(feeder, dict):
+        homes = feeder.get("households", FeederLayout.model_fields["households"].default)
+        if isinstance(homes, int) and 0 < homes <= MAX_HOUSEHOLDS:
+            data = _assigned(data, path[:2], homes := [{}] * homes)
+        if isinstance(homes, list) and not str(path[2]).isdigit():
+            ids = [str(lookup(home, "id") or f"h{number}") for number, home in enumerate(homes, 1)]
+            if path[2] not in ids:
+                place = f"--set {'.'.join(map(str, path))}"
+                raise bad_input(place, f"there is no household {path[2]!r}", suggest(str(path[2]), ids))
+            path = (*path[:2], str(ids.index(str(path[2]))), *path[3:])
+        elif isinstance(homes, str):
+            place = f"--set {'.'.join(map(str, path))}"
+            raise bad_input(
+                place, "the households come from a file", "Change it there, or list them in the scenario."
+            )
+    if "kit" in path[:-1]:
+        to_kit = path[: path.index("kit") + 1]
+        if isinstance(named := lookup(data, ".".join(map(str, to_kit))), str):
+            try:
+                data = _assigned(data, to_kit, read_kit(named, folder))
+            except ValueError:  # the check that follows says what is wrong with the kit
+                return data, ()
+    return data, path
 
 
 def _assigned(node: Any, path: KeyPath, value: Any) -> Any:
@@ -201,10 +243,6 @@ def _placer(document: Document | None, changed: list[KeyPath]) -> Callable[[KeyP
         key = ".".join(words)
         if any(words[: len(other)] == other[: len(words)] for other in changed):
             return f"--set {key}"
-        if document is None:
-            return key
-        known = (path[:length] for length in range(len(path), 0, -1) if path[:length] in document.lines)
-        line = next((f", line {document.lines[prefix]}" for prefix in known), "")
-        return f"{document.name}{line}, {key}"
+        return document.place(path) if document else key
 
     return place

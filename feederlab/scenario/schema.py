@@ -9,6 +9,7 @@ from feederlab.scenario.bench import Bench
 from feederlab.scenario.equipment import Battery, FeederLayout, Grid, Panels, Port
 from feederlab.scenario.events import Event, Outage
 from feederlab.scenario.files import Site, WeatherSource
+from feederlab.scenario.kit import AnyKit
 from feederlab.scenario.loads import Loads
 from feederlab.scenario.money import Prices
 from feederlab.scenario.values import (
@@ -74,7 +75,9 @@ class ExpectedOutages(Settings):
 class Control(Settings):
     """The controller and its promise."""
 
-    name: Name = Field("drjcc", description="drjcc, mpc, rule, backup, oracle, or an installed entry point.")
+    name: Name = Field(
+        "drjcc", description="drjcc, mpc, rule, backup, local, oracle, or an installed entry point."
+    )
     reliability: Annotated[Fraction, Field(gt=0, lt=1)] = 0.95
     objective: Literal["paper", "bill"] = Field("paper", description="What drjcc, mpc and oracle minimise.")
     outages: ExpectedOutages = Field(default_factory=ExpectedOutages)
@@ -141,6 +144,7 @@ class Sections(Settings):
     feeder: FeederLayout = Field(default_factory=FeederLayout)
     pv: Panels = Field(default_factory=Panels)
     battery: Battery = Field(default_factory=Battery)
+    kit: AnyKit | None = Field(None, description="A bundled kit's name, a file, or its keys.")
     converter: Port = Field(default_factory=Port)
     grid: Grid = Field(default_factory=Grid)
     loads: Loads = Field(default_factory=Loads)

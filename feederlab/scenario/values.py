@@ -89,22 +89,23 @@ def _time_units(unit_s: float) -> dict[str, float]:
     return {name: seconds / unit_s for seconds, words in names.items() for name in words.split()}
 
 
-def _with_units(units: dict[str, float], example: str) -> BeforeValidator:
+def with_units(units: dict[str, float], example: str) -> BeforeValidator:
     return BeforeValidator(_quantity(units, example), json_schema_input_type=float | str)
 
 
 _plain = BeforeValidator(_quantity({}, "a number such as 3"))
 Number = Annotated[float, _plain]
 Count = Annotated[int, _plain]
-Fraction = Annotated[float, Field(ge=0, le=1), _with_units({"%": 0.01}, "0.95 or 95%")]
-Hours = Annotated[float, Field(ge=0, le=1e6), _with_units(_time_units(3600), "1.5 or 90 min")]
-Days = Annotated[int, _with_units(_time_units(86400), "7 or 2 weeks")]
-Seconds = Annotated[float, Field(ge=0), _with_units({**_time_units(1), "ms": 1e-3}, "60 or 1 min")]
-WholeSeconds = Annotated[int, _with_units(_time_units(1), "900 or 15 min")]
-Watts = Annotated[float, Field(ge=0, le=1e7), _with_units({"w": 1, "wp": 1, "kw": 1e3}, "20 or 20 W")]
-WattHours = Annotated[float, Field(ge=0, le=1e8), _with_units({"wh": 1, "kwh": 1e3}, "60 or 60 Wh")]
-Volts = Annotated[float, Field(ge=5, le=1500), _with_units({"v": 1}, "48 or 48 V")]
-Metres = Annotated[float, Field(gt=0, le=1e5), _with_units({"m": 1, "km": 1e3}, "120 or 120 m")]
+Fraction = Annotated[float, Field(ge=0, le=1), with_units({"%": 0.01}, "0.95 or 95%")]
+Share = Annotated[float, with_units({"%": 0.01}, "0.95 or 95%")]  # unlike a fraction, it has no bounds yet
+Hours = Annotated[float, Field(ge=0, le=1e6), with_units(_time_units(3600), "1.5 or 90 min")]
+Days = Annotated[int, with_units(_time_units(86400), "7 or 2 weeks")]
+Seconds = Annotated[float, Field(ge=0), with_units({**_time_units(1), "ms": 1e-3}, "60 or 1 min")]
+WholeSeconds = Annotated[int, with_units(_time_units(1), "900 or 15 min")]
+Watts = Annotated[float, Field(ge=0, le=1e7), with_units({"w": 1, "wp": 1, "kw": 1e3}, "20 or 20 W")]
+WattHours = Annotated[float, Field(ge=0, le=1e8), with_units({"wh": 1, "kwh": 1e3}, "60 or 60 Wh")]
+Volts = Annotated[float, Field(ge=5, le=1500), with_units({"v": 1}, "48 or 48 V")]
+Metres = Annotated[float, Field(gt=0, le=1e5), with_units({"m": 1, "km": 1e3}, "120 or 120 m")]
 
 
 def _text(value: Any) -> Any:
@@ -192,8 +193,13 @@ def input_path(value: Any, info: ValidationInfo) -> Any:
         value = CommandLineText(value)
     if not isinstance(value, str) or value.startswith(PVLIB_PREFIX):
         return value
-    from_file = info.context and not isinstance(value, CommandLineText)
-    folder = info.context["folder"] if info.context and from_file else Path.cwd()
+    return existing_file(value, (info.context or {}).get("folder"))
+
+
+def existing_file(value: str, folder: Path | None) -> str:
+    """The whole path. It starts at `folder`, which is the scenario file's, if that is where it was written."""
+    from_file = folder and not isinstance(value, CommandLineText)
+    folder = folder if folder and from_file else Path.cwd()
     candidates = [folder / Path(text).expanduser() for text in (value, value.replace("\\", "/"))]
     for path in candidates:
         if path.is_file():

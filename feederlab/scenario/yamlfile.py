@@ -41,6 +41,12 @@ class Document:
         except yaml.YAMLError:
             raise bad_input(name, "it holds a control character", "Save it as plain text.") from None
 
+    def place(self, path: KeyPath) -> str:
+        """For a message: the file, the nearest line that is known, and the key."""
+        known = (path[:length] for length in range(len(path), 0, -1) if path[:length] in self.lines)
+        line = next((f", line {self.lines[prefix]}" for prefix in known), "")
+        return f"{self.name}{line}, {'.'.join(map(str, path))}"
+
     def _read(self) -> None:
         for event in self._events:
             if isinstance(event, yaml.NodeEvent):
@@ -147,3 +153,10 @@ def dump(value: Any) -> str:
     return yaml.dump(
         value, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True, width=110
     )
+
+
+def merged(base: Any, changes: Any) -> Any:
+    """`base` with `changes` in place of its values, section by section."""
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: merged(base.get(key), value) for key, value in changes.items()}

@@ -1,13 +1,15 @@
 """What goes into events.csv."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import compress
 
 import numpy as np
 
 from feederlab.cosim.kits import LoggedEvent
+from feederlab.results.headlines import duration
 from feederlab.scoring.scorer import Score
 from feederlab.setup.spans import OUTAGE, Timeline
+from plant.arrays import Flags
 from plant.village import Village
 
 _NOTED_SOC = 0.01  # a smaller difference between a kit's charge and the model's is a sensor's noise
@@ -21,8 +23,10 @@ _UNKEPT = {
 class EventLog:
     """Turns levels into events: it writes when something begins or ends, not for as long as it lasts."""
 
-    def __init__(self, village: Village) -> None:
-        self.village = village
+    def __init__(self, village: Village, step_s: float) -> None:
+        self.village, self._step_h = village, step_s / 3600
+        self.restorations_h: list[float] = []  # from each collapse to the restart that ended it
+        self._dead_since = np.zeros(len(village), dtype=int)
         self._grid_up = True
         self._collapsed = np.zeros(len(village), dtype=bool)
         self._unkept: frozenset[str] = frozenset()
@@ -57,25 +61,33 @@ class EventLog:
                 if span.kind != OUTAGE and first <= tick < end:
                     detail = f"times {span.factor:g}" if span.factor != 1 and not suffix else ""
                     yield from (
-                        LoggedEvent(tick, span.kind + suffix, name, detail) for name in span.names or [""]
+                        LoggedEvent(tick, span.kind + suffix, name, detail)
+                        for name in span.names or [""] * (not span.lines)
+                    )
+                    yield from (
+                        LoggedEvent(tick, span.kind + suffix, "", f"line {name}") for name in span.lines
                     )
 
     def _plant(self, score: Score) -> Iterator[LoggedEvent]:
         steps, first = score.interval.steps, score.interval.tick
         if self._collapsed.any() or score.row["v_min_pu"] == 0:
             for tick, collapsed in enumerate(steps.home["household_v"] == 0, first):
-                for kind, homes in (
-                    ("collapse", collapsed > self._collapsed),
-                    ("restart", collapsed < self._collapsed),
-                ):
-                    names = [""] if homes.all() else compress(self.village.households, homes)
-                    yield from (LoggedEvent(tick, kind, name) for name in names)
-                self._collapsed = collapsed
+                fell, rose = collapsed > self._collapsed, collapsed < self._collapsed
+                yield from (LoggedEvent(tick, "collapse", name) for name in self._names(fell))
+                for since in np.unique(self._dead_since[rose]).tolist() if rose.any() else ():
+                    self.restorations_h.append((tick - since) * self._step_h)
+                    detail = f"restored after {duration(self.restorations_h[-1])}"
+                    for name in self._names(rose & (self._dead_since == since)):
+                        yield LoggedEvent(tick, "restart", name, detail)
+                self._collapsed, self._dead_since[fell] = collapsed, tick
         clipped: set[str] = set()
         for step in steps.feeder["clipped"].nonzero()[0].tolist():
             if not clipped.issuperset(parts := steps.clipped(step)):
                 clipped.update(parts)
                 yield LoggedEvent(first + step, "clipped", "", ", ".join(parts))
+
+    def _names(self, homes: Flags) -> Iterable[str]:
+        return [""] if homes.all() else compress(self.village.households, homes)
 
     def _handovers(self, score: Score) -> Iterator[LoggedEvent]:
         if not score.means.total["handover_wh"]:

@@ -10,6 +10,7 @@ from feederlab.scoring.battery_life import CHEMISTRIES, YEAR_H, Duty
 from feederlab.scoring.scorer import Score
 from feederlab.setup.prepare import Setup
 from plant.arrays import Floats
+from plant.kit import as_built
 
 
 def annuity(years: Floats | float, rate: float) -> Floats | float:
@@ -24,7 +25,9 @@ class Ledger:
         chemistry = CHEMISTRIES[setup.scenario.battery.chemistry]
         self._duty = Duty(chemistry, setup.soc_start[self._batteries], setup.clock.control_s / 3600)
         self._terms, self._hours, self._served_wh = np.zeros(len(BILL_TERMS)), 0.0, 0.0
-        self._stored_wh = self._start_wh = float(setup.soc_start @ setup.village.battery_wh)
+        self._stored_wh = self._start_wh = float(
+            setup.soc_start @ as_built(setup.village, setup.kits).battery_wh
+        )
         self.handover_wh = 0.0  # what kits held beyond the model's charge when they took its place
 
     def add(self, score: Score) -> None:
@@ -33,7 +36,7 @@ class Ledger:
         self._served_wh += (score.means.total["critical_w"] + score.means.total["flexible_w"]) * score.hours
         self.handover_wh += score.means.total["handover_wh"] * len(score.interval.steps)
         self._stored_wh = score.row["stored_wh"]
-        soc = self.village.soc(score.interval.steps.batteries.stored_wh)
+        soc = score.interval.steps.home["soc"][-1]
         self._duty.add(soc[self._batteries], score.interval.sky.temp_air_c)
 
     @property

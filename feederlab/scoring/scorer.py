@@ -28,7 +28,7 @@ INTERVAL_COLUMNS = (
 )
 HOUSEHOLD_COLUMNS = (
     *("battery_w", "soc", "v_pu", "setpoint_w", "reserve_w", "asked_w", "pv_available_w", "pv_w"),
-    *("critical_w", "flexible_w", "critical_unserved_w", "flexible_unserved_w", "stale"),
+    *("critical_w", "flexible_w", "critical_unserved_w", "flexible_unserved_w", "stale", "soc_reported"),
 )
 
 
@@ -106,7 +106,8 @@ class Scorer:
         bill = bill_terms(self.tariff, row, length_h)
         row["bill"] = sum(bill.tolist())
         home = means.home | {
-            "soc": village.soc(self._batteries.stored_wh),
+            "soc": steps.home["soc"][-1],
+            "soc_reported": steps.home["soc_reported"][-1],
             "v_pu": means.home["household_v"] / nominal_v,
             "setpoint_w": planned_w[2],
             "reserve_w": planned_w[1],

@@ -15,7 +15,7 @@ import numpy as np
 from controllers.interface import Controller
 from controllers.planning.horizon import Horizon
 from controllers.prices import Prices, Tariff
-from controllers.rule import Backup, Rule
+from controllers.rule import Backup, Local, Rule
 from feederlab.errors import InputError, bad_input, suggest
 from feederlab.scenario.checks import household_ids
 from feederlab.scenario.controllers import BUILT_IN, CUSTOM, installed
@@ -111,6 +111,8 @@ def built_in(scenario: Scenario, margin_kind: str) -> Controller:
     settings = scenario.controller
     if settings.name == "rule":
         return Rule(settings.ride_through_h)
+    if settings.name == "local":
+        return Local()
     if settings.name == "backup":
         return Backup(settings.keep_soc, settings.cut_soc)
     from controllers.planning.margins import CalibratedMargin, Margin, MomentMargin, NetLoadMargin

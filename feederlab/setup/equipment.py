@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from feederlab.scenario.load import Scenario
 from feederlab.scenario.loads import Appliance as Item
 from feederlab.scenario.loads import Kind, ready_appliances
 from feederlab.scenario.values import clock_minutes
+from feederlab.setup.kits import build_kits
 from feederlab.setup.seeds import Stream, stream
 from plant.arrays import Floats
 from plant.feeder import BUSBAR, Feeder, TopologyError
+from plant.kit import Kit, thresholds_of
 from plant.loads import Appliance, Timetable
 from plant.village import Village
 
@@ -28,6 +31,9 @@ class Equipment:
     size: Floats  # of each household's loads
     details: tuple[Household, ...]
     appliances: tuple[tuple[Item, ...], ...]  # by household
+    kits: tuple[Kit, ...]
+    with_kits: frozenset[str]  # the households whose kit the scenario describes; the others' is ideal
+    notes: list[str]
 
 
 def with_files_read(scenario: Scenario) -> Scenario:
@@ -55,6 +61,11 @@ def build_equipment(scenario: Scenario) -> Equipment:
     battery = scenario.battery
     battery_wh = each("battery_wh", battery.capacity_wh)
     buses = [household.bus or name for household, name in zip(details, ids, strict=True)]
+    kits, notes = build_kits(scenario, details)
+    unloaded = np.array(
+        [home.bus == BUSBAR and (home.appliances == () or home.size == 0) for home in details]
+    )
+    shared = unloaded & ~unloaded.all()
     village = Village(
         households=tuple(ids),
         feeder=_build_feeder(scenario, buses, each("line_m", drawn("lines", scenario.feeder.line_m))),
@@ -67,17 +78,26 @@ def build_equipment(scenario: Scenario) -> Equipment:
         converter_w=each("converter_w", scenario.converter.rating_w),
         port_efficiency=scenario.converter.efficiency,
         port_standby_w=scenario.converter.standby_w,
-        grid_w=scenario.grid.rating_w_per_household * len(ids) * scenario.grid.connected,
+        grid_w=scenario.grid.rating_w_per_household * int((~shared).sum()) * scenario.grid.connected,
         grid_efficiency=scenario.grid.efficiency,
         grid_standby_w=scenario.grid.standby_w,
         v_min_pu=scenario.feeder.v_min_pu,
         v_max_pu=scenario.feeder.v_max_pu,
+        thresholds=thresholds_of(kits, scenario.feeder.voltage_v),
+        shared=tuple(compress(ids, shared)),
     )
     # Appliances that a household lists itself are meant as they are written.
     own = np.array([household.appliances is not None for household in details])
-    size = each("size", np.where(own, 1.0, drawn("sizes", scenario.loads.size)))
+    size = each("size", np.where(own, 1.0, drawn("sizes", scenario.loads.size))) * ~shared
     return Equipment(
-        village, each("soc_start", battery.soc_start), size, details, tuple(_appliances(scenario, details))
+        village,
+        each("soc_start", battery.soc_start),
+        size,
+        details,
+        tuple(_appliances(scenario, details)),
+        kits,
+        frozenset(name for name, home in zip(ids, details, strict=True) if scenario.kit or home.kit),
+        notes,
     )
 
 
@@ -104,12 +124,14 @@ def _build_feeder(scenario: Scenario, buses: list[str], length_m: Floats) -> Fee
     if not lines:
         ohm = dict(zip(buses, length_m * layout.ohm_per_km / 1000, strict=True))
         ohm.pop(BUSBAR, None)
-        near = [BUSBAR, *ohm] if layout.layout == "chain" else [BUSBAR] * len(ohm)
+        near = [BUSBAR] * len(ohm) if layout.layout == "star" else [BUSBAR, *ohm]
         lines = list(zip(near, ohm, ohm.values(), strict=False))
+        if layout.layout == "ring" and lines:
+            lines.append((lines[-1][1], BUSBAR, lines[-1][2]))
     try:
-        return Feeder.from_lines(layout.voltage_v, lines, buses)
+        return Feeder.from_lines(layout.voltage_v, lines, buses, [line.id for line in layout.lines])
     except TopologyError as error:
-        remedy = f"Change the lines so that exactly one path leads from {BUSBAR!r} to each household."
+        remedy = f"Change the lines so that a path leads from {BUSBAR!r} to each household."
         raise bad_input(f"{scenario.name}, feeder.lines", str(error), remedy) from None
 
 

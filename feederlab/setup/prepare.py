@@ -21,6 +21,7 @@ from feederlab.setup.equipment import build_equipment, with_files_read
 from feederlab.setup.limits import ride_through_notes
 from feederlab.setup.spans import FOREVER, OUTAGE, Span, Timeline, build_timeline
 from plant.arrays import Floats
+from plant.kit import Kit
 from plant.village import Village
 
 YEAR_DAYS = 365
@@ -32,6 +33,7 @@ class Setup:
     clock: Clock
     village: Village
     soc_start: Floats
+    kits: tuple[Kit, ...]  # the truth about the equipment, which no controller is shown
     timeline: Timeline
     environment: Environment
     controller: ChosenController
@@ -103,13 +105,14 @@ def prepare(
         clock,
         village,
         equipment.soc_start,
+        equipment.kits,
         timeline,
         environment,
         chosen,
         outside_pu,
         weather.source,
         (*files, *([chosen.file] if chosen.file else [])),
-        (*weather.notes, *notes),
+        (*weather.notes, *equipment.notes, *notes),
     )
 
 

@@ -8,7 +8,7 @@ from typing import get_args
 
 import numpy as np
 
-from feederlab.errors import bad_input
+from feederlab.errors import bad_input, suggest
 from feederlab.scenario.events import Event, Outage, Timed, Weekday
 from feederlab.scenario.load import Scenario
 from feederlab.scenario.values import clock_minutes
@@ -31,6 +31,7 @@ class Span:
     announced: bool = False
     targets: tuple[int, ...] = ()  # households, or the numbers of the lines that are cut
     names: tuple[str, ...] = ()  # as the scenario gave them; none means everyone
+    lines: tuple[str, ...] = ()  # those that a cut names by their ids
     factor: float = 1.0  # on the sun in a storm, and on loads in a surge
 
 
@@ -146,11 +147,17 @@ def _events(event: Event, number: int, village: Village, clock: Clock, days: int
         if 0 in targets:
             fault = "a household on the busbar has no line to cut"
             raise bad_input(f"events.{number}.households", fault, "Name another, or use an outage.")
+        ids = village.feeder.line_ids
+        for name in (name for name in event.lines if name not in ids):
+            raise bad_input(f"events.{number}.lines", f"there is no line {name!r}", suggest(name, ids))
+        targets += tuple(ids.index(name) + 1 for name in event.lines)
     else:
         targets = tuple(home[name] for name in event.households or home)
     factor = {"storm": event.sun, "load_surge": event.factor}.get(event.kind, 1.0)
     for start, end in spans_of(event, clock, days):
-        yield Span(event.kind, start, end, targets=targets, names=event.households, factor=factor)
+        yield Span(
+            event.kind, start, end, targets=targets, names=event.households, lines=event.lines, factor=factor
+        )
 
 
 def spans_of(when: Timed, clock: Clock, days: int) -> Iterator[tuple[int, int]]:

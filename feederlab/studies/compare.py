@@ -23,6 +23,7 @@ _PAPER = {"name": "drjcc", "objective": "paper", "allocation": "nested"}
 ENTRANTS: dict[str, dict[str, str]] = {
     "rule": _PAPER | {"name": "rule"},
     "backup": _PAPER | {"name": "backup"},
+    "local": _PAPER | {"name": "local"},
     "mpc": _PAPER | {"name": "mpc"},
     "drjcc": _PAPER,
     "calibrated": _PAPER | {"ambiguity": "calibrated"},
@@ -51,7 +52,7 @@ def prepare_comparison(
     setup = prepare(scenario, controller)
     own = _own_name(setup)
     too_large = CONES if len(setup.village) > MAX_CONE_HOUSEHOLDS else ()
-    names = only or [name for name in ENTRANTS if name not in too_large]
+    names = only or [name for name in ENTRANTS if name not in (*too_large, "local")]
     entrants = {name: setup if name == own else _entrant(setup, name) for name in names}
     return Comparison(setup, entrants | {own: setup}, own)
 

@@ -5,7 +5,13 @@ import random
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Protocol
+
+import numpy as np
+
+from plant.kernel.battery import deliver, power_range_w, state_of_charge
+from plant.kit import Kit
 
 # The usual shape of a LiFePO4 cell's open-circuit voltage: long and flat, with a knee at each end.
 _SOC = (0.0, 0.05, 0.1, 0.2, 0.4, 0.7, 0.9, 0.97, 1.0)
@@ -22,7 +28,7 @@ class Nameplate:
     capacity_wh: float
     power_w: float
     soc: float
-    efficiency: float  # each way; only an ideal kit has this one figure for all its losses
+    efficiency: float  # each way; `CellStorage` works its losses out instead
 
 
 @dataclass(frozen=True)
@@ -46,24 +52,44 @@ class Storage(Protocol):
         """Telemetry while `power_w` flows."""
 
 
-class IdealStorage:
-    """The plant's own battery model, to show that the loop itself adds no error."""
+class KitStorage:
+    """The plant's own battery model, so that a kit does the same on a bench as in an offline run.
 
-    def __init__(self, nameplate: Nameplate) -> None:
-        self.health = 1.0
-        self._plate, self.soc = nameplate, nameplate.soc
+    It cuts off outside `soc_range`, and its efficiency is read against `rating_w`.
+    """
+
+    def __init__(
+        self, nameplate: Nameplate, kit: Kit, rating_w: float, soc_range: tuple[float, float]
+    ) -> None:
+        self.health, self.soc = 1.0, nameplate.soc
+        self._capacity_wh, self._soc_range = nameplate.capacity_wh * kit.capacity, soc_range
+        corners = np.array(kit.efficiency or [(0.0, nameplate.efficiency)])
+        # It stands for a row of the plant's table, whose fields Python reads far more slowly.
+        self._battery = SimpleNamespace(
+            rating_w=rating_w,
+            standby_w=kit.standby_w,
+            soc_error=kit.soc_error,
+            efficiency=SimpleNamespace(length=len(corners), corners=corners),
+        )
+
+    def _row(self) -> SimpleNamespace:
+        battery, capacity_wh = self._battery, self._capacity_wh * self.health
+        battery.capacity_wh, battery.stored_wh = capacity_wh, self.soc * capacity_wh
+        battery.empty_wh, battery.full_wh = (soc * capacity_wh for soc in self._soc_range)
+        return battery
 
     def advance(self, asked_w: float, dt_s: float) -> float:
-        efficiency = self._plate.efficiency
-        whole_w = self._plate.capacity_wh * self.health * 3600 / dt_s  # would drain all of it in this step
-        if not whole_w:
+        battery = self._row()
+        if not battery.capacity_wh:
             return 0.0
-        power_w = min(max(asked_w, (self.soc - 1) * whole_w / efficiency), self.soc * whole_w * efficiency)
-        self.soc -= max(power_w / efficiency, power_w * efficiency) / whole_w
+        battery.max_charge_w, battery.max_discharge_w = max(-asked_w, 0.0), max(asked_w, 0.0)
+        power_w = float(sum(power_range_w(battery, dt_s / 3600)))  # one of the two is zero
+        deliver(battery, power_w, dt_s / 3600)
+        self.soc = float(state_of_charge(battery)[0])
         return power_w
 
     def readings(self, power_w: float) -> dict[str, float]:
-        return {"battery_w": power_w, "soc": self.soc}
+        return {"battery_w": power_w, "soc": state_of_charge(self._row())[1]}
 
 
 class CellStorage:

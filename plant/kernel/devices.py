@@ -6,8 +6,9 @@ from plant.kernel.compiler import compilable
 from plant.kernel.tables import BATTERY, CRITICAL, FLEXIBLE, PV, WRITE_OFF, Row
 
 INTERFACE_W = 0.5  # droop that a kit keeps around its report, so that an island of kits has a solution
-# A kit's report that the feeder cannot carry at any sane voltage is written off as interface error here.
-WRITE_OFF_PU = (0.89, 1.10)
+# A kit's report that the feeder cannot carry at any sane voltage is written off as interface error,
+# this far below the critical load's curve or above the panels'.
+WRITE_OFF_PU = (0.01, 0.052)
 
 
 @compilable
@@ -47,11 +48,13 @@ def household(home: Row, v: float, nominal_v: float) -> float:
     write_off_w = write_off_slope = 0.0
     if math.isnan(home.reported_w):
         share, share_slope = along(home.battery, v)
-        if home.rating_w * share > battery_w:
+        if home.rating_w * share > battery_w or not home.obeys:
             battery_w, slope = home.rating_w * share, home.rating_w * share_slope
     else:
         steepness = -(abs(home.reported_w) + INTERFACE_W) / (0.01 * nominal_v)
-        beyond_v = v - nominal_v * (WRITE_OFF_PU[0] if home.reported_w < 0 else WRITE_OFF_PU[1])
+        beyond_v = v - (home.pv.corners[1, 0] + WRITE_OFF_PU[1] * nominal_v)
+        if home.reported_w < 0:
+            beyond_v = v - (home.critical.corners[0, 0] - WRITE_OFF_PU[0] * nominal_v)
         write_off_w, write_off_slope = limited(
             steepness * beyond_v, steepness, home.low_w[WRITE_OFF], home.high_w[WRITE_OFF]
         )

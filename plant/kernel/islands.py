@@ -1,15 +1,19 @@
 """A village as the kernel's tables, one set for each island that its open lines leave."""
 
 import heapq
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from plant.arrays import Ints
-from plant.curves import grid_curve, household_curves
+from plant.curves import grid_curve
 from plant.feeder import Feeder
 from plant.kernel.tables import HOUSEHOLD, ISLAND, LINK, NODE, Table, as_record
+from plant.kit import Kit, as_built
 from plant.village import Village
+
+PLANNED_PU = (0.9, 1.1)  # a planned voltage is clipped to these, or to the band where that is wider
 
 
 class Island(NamedTuple):
@@ -21,14 +25,24 @@ class Island(NamedTuple):
     links: Table
 
 
-def household_table(village: Village) -> Table:
-    homes = np.zeros(len(village), HOUSEHOLD)
-    homes["column"], homes["rating_w"] = np.arange(len(village)), village.battery_rating_w
-    homes["efficiency"] = village.battery_efficiency
+def household_table(village: Village, kits: Sequence[Kit]) -> Table:
+    nominal_v, true = village.feeder.voltage_v, as_built(village, kits)
+    numbers = {kit: number for number, kit in enumerate(dict.fromkeys(kits))}
+    by_kit = np.zeros(len(numbers), HOUSEHOLD)
+    for row, kit in zip(by_kit, numbers, strict=True):
+        row.standby_w, row.soc_error, row.obeys = kit.standby_w, kit.soc_error, not kit.battery
+        row.reconnect_v = kit.reconnect_v or kit.ramps_v(nominal_v)[2][0]
+        efficiency = kit.efficiency or [(0.0, village.battery_efficiency)]
+        for name, curve in (kit.curves(nominal_v) | {"efficiency": efficiency}).items():
+            row[name] = as_record(curve)
+    homes = by_kit[[numbers[kit] for kit in kits]]
+    homes["column"], homes["rating_w"], homes["capacity_wh"] = (
+        np.arange(len(true)),
+        true.battery_rating_w,
+        true.battery_wh,
+    )
     for name in ("empty_wh", "full_wh", "converter_w", "port_efficiency", "port_standby_w"):
-        homes[name] = getattr(village, name)
-    for name, curve in household_curves(village.feeder.voltage_v).items():
-        homes[name] = as_record(curve)
+        homes[name] = getattr(true, name)
     return homes
 
 
@@ -54,6 +68,8 @@ def islands_of(village: Village, homes: Table, cut_lines: frozenset[int], step_h
             as_record(grid_curve(nominal_v)),
             as_record(grid_curve(nominal_v, 1.0)),
         )
+        whole["lowest_plan_v"] = min(PLANNED_PU[0], village.v_min_pu) * nominal_v
+        whole["highest_plan_v"] = max(PLANNED_PU[1], village.v_max_pu) * nominal_v
         islands.append(Island(whole, own, nodes, links))
     return islands
 

@@ -5,13 +5,12 @@ from collections.abc import Callable
 
 from plant.arrays import Floats
 from plant.curves import BATTERY_GAIN, EVEN_GAIN
-from plant.kernel.battery import drain_w, power_range_w
+from plant.kernel.battery import deliver, power_range_w, state_of_charge
 from plant.kernel.compiler import compilable
 from plant.kernel.devices import INTERFACE_W, respect_port
 from plant.kernel.powerflow import solve
 from plant.kernel.tables import BATTERY, CRITICAL, FLEXIBLE, PV, WRITE_OFF, Row, Table
 
-PLANNED_PU = (0.9, 1.1)
 ROUNDING = 1e-3  # a solver's last digits are not worth recording as a clipped command
 LEAST_SUPPLY_W = 1e-6  # with less, an island has no operating point: it has collapsed
 
@@ -32,7 +31,9 @@ def make_entry(digest: str) -> Callable[..., None]:
         """The arguments after `links` have a row for each step. The last three start as zeros, and are filled."""
         _ = digest  # see `compiled`
         island = islands[0]
-        clipped = _obey(island, homes, nodes)
+        clipped, island.dead = _obey(island, homes, nodes), True
+        for home in homes:
+            island.dead &= home.dead > 0
         for step in range(len(feeder_steps)):
             supply_w, island.no_battery = island.grid_rating_w, True
             for home in homes:
@@ -40,7 +41,9 @@ def make_entry(digest: str) -> Callable[..., None]:
                 supply_w += _offer(island, home, pv_w[at], critical_w[at], flexible_w[at])
             if not island.warm:
                 _start_from_plan(island, homes, nodes)
-            island.warm = supply_w >= LEAST_SUPPLY_W and solve(island, homes, nodes, links)
+            solved = supply_w >= LEAST_SUPPLY_W and solve(island, homes, nodes, links)
+            island.warm = solved and (not island.dead or _can_restart(island, homes, nodes))
+            island.dead = not island.warm
             for home in homes:
                 at = (step, home.column)
                 _record_household(
@@ -49,7 +52,7 @@ def make_entry(digest: str) -> Callable[..., None]:
             for node in nodes:
                 bus_v[step, node.bus] = node.v * island.warm
             total = feeder_steps[step]
-            total.unsolved += supply_w >= LEAST_SUPPLY_W and not island.warm
+            total.unsolved += supply_w >= LEAST_SUPPLY_W and not solved
             total.clipped = int(total.clipped) | clipped
             _record_island(island, nodes, links, total)
 
@@ -73,11 +76,11 @@ def _obey(island: Row, homes: Table, nodes: Table) -> int:
         home.setpoint_w, setpoint = _accepted(home.setpoint_w, -home.rating_w, home.rating_w, 0.0)
         home.droop_share, share = _accepted(home.droop_share, 0.0, 1.0, 0.0)
         home.planned_v, planned = _accepted(
-            home.planned_v, PLANNED_PU[0] * nominal_v, PLANNED_PU[1] * nominal_v, nominal_v
+            home.planned_v, island.lowest_plan_v, island.highest_plan_v, nominal_v
         )
         home.flexible_allowed, allowed = _accepted(home.flexible_allowed, 0.0, 1.0, 1.0)
         clipped |= setpoint + 2 * share + 4 * planned + 8 * allowed
-        ratings_w, shares = ratings_w + home.rating_w, shares + home.droop_share
+        ratings_w, shares = ratings_w + home.rating_w * home.obeys, shares + home.droop_share * home.obeys
     for home in homes:
         if math.isnan(home.reported_w):
             weight_w = home.rating_w
@@ -102,7 +105,7 @@ def _offer(island: Row, home: Row, pv_w: float, critical_w: float, flexible_w: f
     kit_w = home.reported_w
     if math.isnan(kit_w):
         home.low_w[BATTERY], home.high_w[BATTERY] = low_w, high_w
-        return home.high_w[PV] + high_w
+        return home.high_w[PV] + min(high_w, home.rating_w * home.battery.corners[0, 1])
     home.low_w[BATTERY], home.high_w[BATTERY] = kit_w - INTERFACE_W, kit_w + INTERFACE_W
     home.low_w[WRITE_OFF], home.high_w[WRITE_OFF] = min(-kit_w, 0.0), max(-kit_w, 0.0)
     return home.high_w[PV] + max(kit_w, 0.0)
@@ -114,6 +117,24 @@ def _start_from_plan(island: Row, homes: Table, nodes: Table) -> None:
         node.v = island.nominal_v
     for home in homes:
         nodes[home.node].v = home.planned_v
+
+
+@compilable
+def _can_restart(island: Row, homes: Table, nodes: Table) -> bool:
+    """Whether every household is at its reconnection voltage, or a source holds that voltage with power to spare.
+
+    In the second case only the lines or the converters are short, and waiting would not help.
+    """
+    everyone, highest_v = True, 0.0
+    for home in homes:
+        holds = nodes[home.node].v >= home.reconnect_v
+        most_w = min(home.high_w[BATTERY], home.rating_w * home.battery.corners[0, 1])
+        spare_w = home.high_w[PV] - home.device_w[PV] + max(most_w, 0.0) - home.device_w[BATTERY]
+        exports = 0 < home.injection_w < home.converter_w and math.isnan(home.reported_w)
+        if holds and exports and spare_w > ROUNDING:
+            return True
+        everyone, highest_v = everyone and holds, max(highest_v, home.reconnect_v)
+    return everyone or (island.grid_w < island.grid_rating_w and nodes[island.root].v >= highest_v)
 
 
 @compilable
@@ -135,7 +156,8 @@ def _record_household(
     out.asked_w = out.battery_w
     if not math.isnan(home.reported_w):
         out.interface_error_w, out.battery_w = out.battery_w - home.reported_w, home.reported_w
-    home.stored_wh -= drain_w(home, out.battery_w) * island.step_h
+    deliver(home, out.battery_w, island.step_h)
+    out.soc, out.soc_reported = state_of_charge(home)
     out.stored_wh, out.max_discharge_w, out.max_charge_w = (
         home.stored_wh,
         home.max_discharge_w,

@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from plant.curves import Curve
+from plant.curves import MAX_CORNERS, Curve
 
 Row = Any  # one record, whose fields are attributes
 Table = Any  # an array of them
 
-MAX_CORNERS = 16
 PV, FLEXIBLE, CRITICAL, BATTERY, WRITE_OFF = range(5)  # the devices of a household
 COMMAND_PARTS = ("battery_w", "droop_share", "planned_v", "flexible_allowed", "grid_w")
 
@@ -22,16 +21,17 @@ def _record(floats: str, **others: Any) -> np.dtype:
 CURVE = _record("", length=np.int64, corners=(np.float64, (MAX_CORNERS, 2)))
 
 HOUSEHOLD = _record(
-    # Its equipment.
-    "rating_w efficiency empty_wh full_wh converter_w port_efficiency port_standby_w "
+    # Its equipment as it really is. `obeys` is 0 for a battery that follows its own curve and no setpoint.
+    "rating_w capacity_wh empty_wh full_wh standby_w soc_error obeys reconnect_v "
+    "converter_w port_efficiency port_standby_w "
     # What the plant sets before a call. `reported_w` is a kit's battery power, or NaN.
-    "setpoint_w droop_share planned_v flexible_allowed stored_wh max_discharge_w max_charge_w panels reported_w "
+    "setpoint_w droop_share planned_v flexible_allowed stored_wh max_discharge_w max_charge_w panels reported_w dead "
     # What the kernel works out. The battery's droop is power = offset + gain × voltage.
     "droop_offset_w droop_w_per_v injection_w",
     column=np.int64,  # its index in the village
     node=np.int64,
     **dict.fromkeys(("device_w", "low_w", "high_w"), (np.float64, 5)),  # into its own bus, by device
-    **dict.fromkeys(("pv", "flexible", "critical", "battery"), CURVE),
+    **dict.fromkeys(("pv", "flexible", "critical", "battery", "efficiency"), CURVE),
 )
 # The buses of an island, in the order in which they are eliminated. Each owns a range of the links.
 NODE = _record(
@@ -44,10 +44,12 @@ NODE = _record(
 LINK = _record("siemens factor_siemens", node=np.int64, later=np.int64)
 # One row: the island as a whole, with the grid converter at its root. The rating is zero with no grid.
 ISLAND = _record(
-    "nominal_v step_h tolerance_a grid_rating_w grid_efficiency grid_standby_w grid_up setpoint_w grid_w",
+    "nominal_v step_h tolerance_a grid_rating_w grid_efficiency grid_standby_w grid_up setpoint_w grid_w "
+    "lowest_plan_v highest_plan_v",
     number=np.int64,
     root=np.int64,
     warm=np.int64,  # the nodes hold a solution for this command, from which the next one is sought
+    dead=np.int64,  # it was at 0 V in the last step
     no_battery=np.int64,
     grid=CURVE,
     grid_alone=CURVE,
@@ -56,7 +58,7 @@ ISLAND = _record(
 # What comes out, for each step. Powers are its means, and the batteries' state is that at its end.
 HOUSEHOLD_STEP = _record(
     "household_v pv_available_w pv_w battery_w critical_w flexible_w demand_w critical_unserved_w "
-    "flexible_unserved_w converter_loss_w stored_wh max_discharge_w max_charge_w "
+    "flexible_unserved_w converter_loss_w stored_wh soc soc_reported max_discharge_w max_charge_w "
     "flexible_tripped_w "  # the part of the unserved load that the command had allowed
     "injection_w "  # from the household into its bus
     "section "  # households with the same number are connected; 0 holds the busbar

@@ -12,15 +12,16 @@ from hil.bridge.pace import LOCKSTEP
 from hil.bridge.peer import Fit
 from hil.emulator.fleet import Fleet
 from hil.emulator.kit import EmulatedKit, Fault
-from hil.emulator.storage import IdealStorage, Nameplate
+from hil.emulator.storage import KitStorage, Nameplate
 from hil.errors import Halted, SetupError
 from hil.protocol import Setpoint, Topics
+from plant.kit import Kit
 
 TOPICS = Topics("lab")
 
 
 def emulated(name="h1", faults=()):
-    return EmulatedKit(name, TOPICS, IdealStorage(Nameplate(60, 20, 0.6, 1.0)), 20, faults)
+    return EmulatedKit(name, TOPICS, KitStorage(Nameplate(60, 20, 0.6, 1.0), Kit(), 20, (0, 1)), 20, faults)
 
 
 def bridge_to(address, names=("h1",), speed=LOCKSTEP, ttl_s=10, wait_s=60):

@@ -73,8 +73,15 @@ def test_refusal_names_the_cause(tmp_path, key, text, message):
         layout(tmp_path, key, text)
 
 
+def test_a_line_keeps_its_id_unless_several_share_it(tmp_path):
+    text = "Line name,from,to,length_m|tie,a,b,5|ABC 16,busbar,a,5|ABC 16,busbar,b,5|,busbar,c,5"
+    assert [line.id for line in layout(tmp_path, "lines", text).lines] == ["tie", None, None, None]
+    with pytest.raises(InputError, match=r"row 2.*starts and ends at 'a'"):
+        layout(tmp_path, "lines", "from,to,length_m|a,a,5")
+
+
 FEEDER = Feeder.from_lines(
-    24, [("busbar", "pole", 0.1), ("pole", "a", 0.4), ("pole", "b", 0.7)], ["a", "b", "b"]
+    24, [("busbar", "pole", 0.1), ("pole", "a", 0.4), ("pole", "b", 0.7), ("a", "b", 0.2)], ["a", "b", "b"]
 )
 
 
@@ -96,6 +103,7 @@ def test_round_trip_through_pandapower(tmp_path, net):
     assert read.pandapower is None and [household.id for household in read.households] == ["a", "b", "shop"]
     assert (again.voltage_v, again.buses) == (24, FEEDER.buses)
     np.testing.assert_allclose(again.line_ohm, FEEDER.line_ohm)
+    assert [line.id for line in read.lines] == list(FEEDER.line_ids)
     np.testing.assert_array_equal(again.household_bus, FEEDER.household_bus)
 
 
@@ -108,7 +116,7 @@ def test_switches_parallel_lines_and_missing_names(tmp_path, net):
     pp.create_load(net, 1, 0, in_service=False)
     net.line.loc[0, "parallel"] = 2
     read = imported(tmp_path, net)
-    assert [line.ohm_per_km for line in read.lines] == [4, 8, 8]
+    assert [line.ohm_per_km for line in read.lines] == [4, 8, 8, 8]
     assert [(household.id, household.bus) for household in read.households[3:]] == [("h4", "busbar")]
 
 

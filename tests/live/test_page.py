@@ -117,6 +117,23 @@ def test_a_kit_that_stays_on_is_named_on_the_page_in_the_terminal_and_atop_the_r
     page.close()
 
 
+def test_a_ring_is_drawn_with_its_tie_which_feeds_a_household_whose_own_line_is_cut(browser, tmp_path):
+    cut = "events=[{kind: line_cut, day: 1, households: [h3]}]"
+    page = browser.new_page()
+    with bench(tmp_path, "--set", "feeder.layout=ring", "--set", cut, "--set", "battery.capacity_wh=0") as (
+        _,
+        address,
+    ):
+        page.goto(address)
+        page.wait_for_selector(".flow:has-text('line cut')")
+        tie = page.locator(".row:has-text('closes a loop')")
+        assert tie.locator(".detail").inner_text().endswith(f"from {NAMES[1]} to h3")
+        assert 0.3 < float(tie.locator(".flow").inner_text().split()[0]) < 0.7  # h3's own small load
+        assert page.locator("#lines path.tie").count() == page.locator("#lines path.open").count() == 1
+        assert "Nobody is dark" in page.inner_text("#status")
+        page.close()
+
+
 def test_strangers_change_nothing_and_a_stalled_browser_holds_nothing_up(tmp_path):
     def state():
         return json.loads(request(address, "/state")[1])

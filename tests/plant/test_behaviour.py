@@ -102,16 +102,9 @@ def test_a_stale_kit_is_idle_and_then_out_of_the_plan():
     assert plant.batteries.max_discharge_w.tolist() == [0, 20]
 
 
-@pytest.mark.parametrize(
-    ("lines", "words"),
-    [
-        ([("busbar", "a", 1), ("a", "b", 1), ("b", "busbar", 1)], "closes a loop"),
-        ([("busbar", "a", 1)], "to 'b'"),
-    ],
-)
-def test_a_loop_or_a_lost_household_is_named(lines, words):
-    with pytest.raises(TopologyError, match=words):
-        Feeder.from_lines(48, lines, ["a", "b"])
+def test_a_lost_household_is_named():
+    with pytest.raises(TopologyError, match="to 'b'"):
+        Feeder.from_lines(48, [("busbar", "a", 1)], ["a", "b"])
 
 
 def test_pv_yield_at_standard_irradiance():

@@ -125,11 +125,9 @@ def test_bad_input_is_explained(typed, text, words):
         typed(text)
 
 
-def test_a_loop_in_the_lines_is_named():
-    lines = [
-        {"from": a, "to": b, "length_m": 9} for a, b in (("busbar", "h1"), ("h1", "h2"), ("h2", "busbar"))
-    ]
-    with pytest.raises(InputError, match="between 'h1' and 'h2' closes a loop"):
+def test_a_loop_that_misses_the_busbar_is_named():
+    lines = [{"from": a, "to": b, "length_m": 9} for a, b in (("pole", "h1"), ("h1", "h2"), ("h2", "pole"))]
+    with pytest.raises(InputError, match="no line leads from 'busbar' to 'h1', 'h2', 'pole'"):
         prepare(load(None, {"feeder": {"households": 2, "lines": lines}}))
 
 

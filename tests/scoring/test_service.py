@@ -155,6 +155,7 @@ def test_one_bus_with_a_lossless_battery_loses_what_the_microgrids_package_finds
         "days": 14,
         "grid.connected": False,
         "battery.efficiency": 1,
+        "kit.curves.reconnect_v": 40,  # as in that package, any sun at all feeds the load
         "step.plant_s": 900,
     }
     result = run(changes, controller=Greedy)

@@ -1,5 +1,7 @@
 """A drill's own section: who goes dark, from which start, after how long."""
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
@@ -83,7 +85,8 @@ def _survival(folder: Folder, group: np.ndarray) -> tuple[list[str], Floats, lis
     if done < len(group):
         fault = f"it has {done} of the {len(group)} starts in drill.csv"
         raise bad_input(folder.folder / "drill_households.csv", fault, REMEDY)
-    return names, survived_h.T, together
+    lived_in = ~np.isin(names, folder.summary.get("shared", []))
+    return list(compress(names, lived_in)), survived_h.T[lived_in], together
 
 
 def _survival_curve(survived_h: Floats, hours: float) -> Chart:

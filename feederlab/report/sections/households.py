@@ -23,13 +23,15 @@ _OF_KITS = ("asked_w", "battery_w", "soc", "stale")
 @dataclass(frozen=True, eq=False)
 class Households:
     totals: pd.DataFrame  # by household
+    shared: list[str]  # the rows of `totals` that are equipment at the busbar, and no household
     soc: Floats  # the lowest, mean and highest by interval, of those that have a battery
     kits: dict[str, dict[str, Floats]]  # by household: asked_w, battery_w, soc and stale by interval
 
 
 def read_households(folder: Folder, hours: Floats, kits: Sequence[str]) -> Households:
     """The file has a row for each interval and household, always in the same order. `hours` is by interval."""
-    count, intervals = folder.summary["households"], len(hours)
+    shared, intervals = folder.summary.get("shared", []), len(hours)
+    count = folder.summary["households"]
     columns = ("household", *_SUMMED, "v_pu", *_OF_KITS)
     soc = np.full((3, intervals), np.nan)
     of_kits = {name: np.full((intervals, len(kits)), np.nan) for name in _OF_KITS}
@@ -62,12 +64,12 @@ def read_households(folder: Folder, hours: Floats, kits: Sequence[str]) -> House
     # The slope of measured on asked power, which sensor noise does not bias.
     totals["delivered_share"] = sums[-2] / np.where(sums[-1] > 1e-6, sums[-1], np.nan)
     by_kit = {kit: {name: values[:, i] for name, values in of_kits.items()} for i, kit in enumerate(kits)}
-    return Households(pd.DataFrame(totals, index=names), soc, by_kit)
+    return Households(pd.DataFrame(totals, index=names), shared, soc, by_kit)
 
 
 def households_section(households: Households) -> Section:
     unserved = ["critical_unserved_wh", "flexible_unserved_wh"]
-    totals = households.totals.sort_values(unserved, ascending=False, kind="stable")
+    totals = households.totals.drop(households.shared).sort_values(unserved, ascending=False, kind="stable")
     short = totals[unserved].sum(axis=1) > 1e-6
     blocks: list[Chart | Table | str] = ["Every household got all the energy that it asked for."]
     if short.any():
