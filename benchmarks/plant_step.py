@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from feederlab.scenario.load import parse_assignments
 from plant.audit import solve_in_pandapower, to_pandapower
 from plant.model import Plant
 
-ROUNDS = 7
+ROUNDS = 15  # of which the quickest counts, as a busy machine only ever adds time
 DAYS = 4
 
 
@@ -66,8 +65,8 @@ def _time(assignments: Sequence[str]) -> tuple[float, float]:
     village = at_start[0].village
     flow = partial(solve_in_pandapower, to_pandapower(village.feeder), 1.0, np.full(len(village), -5.0))
     return (
-        median(seconds(partial(again, copy.deepcopy(at_start[0]))) for _ in range(ROUNDS)) / steps,
-        median(seconds(flow) for _ in range(ROUNDS)),
+        min(seconds(partial(again, copy.deepcopy(at_start[0]))) for _ in range(ROUNDS)) / steps,
+        min(seconds(flow) for _ in range(ROUNDS)),
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from plant.arrays import Ints
 from plant.curves import grid_curve
 from plant.feeder import Feeder
-from plant.kernel.tables import HOUSEHOLD, ISLAND, LINK, NODE, Table, as_record
+from plant.kernel.tables import HOUSEHOLD, ISLAND, LINK, NODE, Table, set_curve
 from plant.kit import Kit, as_built
 from plant.village import Village
 
@@ -34,7 +34,7 @@ def household_table(village: Village, kits: Sequence[Kit]) -> Table:
         row.reconnect_v = kit.reconnect_v or kit.ramps_v(nominal_v)[2][0]
         efficiency = kit.efficiency or [(0.0, village.battery_efficiency)]
         for name, curve in (kit.curves(nominal_v) | {"efficiency": efficiency}).items():
-            row[name] = as_record(curve)
+            set_curve(row[name], curve)
     homes = by_kit[[numbers[kit] for kit in kits]]
     homes["column"], homes["rating_w"], homes["capacity_wh"] = (
         np.arange(len(true)),
@@ -64,10 +64,8 @@ def islands_of(village: Village, homes: Table, cut_lines: frozenset[int], step_h
         # The second term is the rounding error of a line's current, which very short lines make large.
         whole["tolerance_a"] = 1e-10 + 1e-14 * nominal_v * nodes["lines_siemens"].max()
         whole["grid_efficiency"], whole["grid_standby_w"] = village.grid_efficiency, village.grid_standby_w
-        whole["grid"], whole["grid_alone"] = (
-            as_record(grid_curve(nominal_v)),
-            as_record(grid_curve(nominal_v, 1.0)),
-        )
+        set_curve(whole[0]["grid"], grid_curve(nominal_v))
+        set_curve(whole[0]["grid_alone"], grid_curve(nominal_v, 1.0))
         whole["lowest_plan_v"] = min(PLANNED_PU[0], village.v_min_pu) * nominal_v
         whole["highest_plan_v"] = max(PLANNED_PU[1], village.v_max_pu) * nominal_v
         islands.append(Island(whole, own, nodes, links))

@@ -18,7 +18,8 @@ def _record(floats: str, **others: Any) -> np.dtype:
     return np.dtype((np.record, fields))
 
 
-CURVE = _record("", length=np.int64, corners=(np.float64, (MAX_CORNERS, 2)))
+# Curves of two corners have a type of their own, which keeps a thousand households within the processor's cache.
+RAMP, CURVE = (_record("", length=np.int64, corners=(np.float64, (room, 2))) for room in (2, MAX_CORNERS))
 
 HOUSEHOLD = _record(
     # Its equipment as it really is. `obeys` is 0 for a battery that follows its own curve and no setpoint.
@@ -31,7 +32,8 @@ HOUSEHOLD = _record(
     column=np.int64,  # its index in the village
     node=np.int64,
     **dict.fromkeys(("device_w", "low_w", "high_w"), (np.float64, 5)),  # into its own bus, by device
-    **dict.fromkeys(("pv", "flexible", "critical", "battery", "efficiency"), CURVE),
+    **dict.fromkeys(("pv", "flexible", "critical"), RAMP),
+    **dict.fromkeys(("battery", "efficiency"), CURVE),
 )
 # The buses of an island, in the order in which they are eliminated. Each owns a range of the links.
 NODE = _record(
@@ -75,7 +77,5 @@ FEEDER_STEP = _record(
 )
 
 
-def as_record(curve: Curve) -> Table:
-    record = np.zeros((), CURVE)
-    record["length"], record["corners"][: len(curve)] = len(curve), curve
-    return record
+def set_curve(field: Row, curve: Curve) -> None:
+    field["length"], field["corners"][: len(curve)] = len(curve), curve
