@@ -91,7 +91,7 @@ def headlines(summary: Summary) -> list[Line]:
     if not summary["complete"]:
         done = counted(summary["intervals"], "interval")
         if summary.get("hours"):
-            done += f", at {duration(summary['hours'])}"
+            done += f", {duration(summary['hours'])} into the run"
         lines.append(("Incomplete", f"{summary['cut_short'] or 'not finished'} after {done}"))
     return lines + expectation_lines(summary)
 

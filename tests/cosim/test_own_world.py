@@ -64,7 +64,7 @@ def couple(out, sends=(), until=DAY_S, step=3600, changes=(), **options):
         for name in sends:
             world.connect(source, village if name == "grid_up" else home, name)
         world.connect(village, ear, "P[MW]")
-        world.connect(home, ear, "v_pu", "soc", "battery_w")
+        world.connect(home, ear, "v_pu", "soc", "soc_reported", "battery_w")
         world.run(until, print_progress=False)
     assert {type(value) for row in heard for value in row.values()} == {float}
     return pd.DataFrame(heard)
@@ -138,3 +138,10 @@ def test_the_example_serves_the_csv_load_and_loads_the_ac_grid(tmp_path, monkeyp
     last_w = result.intervals.grid_w.iloc[-1]
     assert last_w > 0
     assert net.res_load.p_mw.iloc[-1] * 1e6 == pytest.approx(last_w, abs=1e-5)
+
+
+def test_a_household_gives_its_kits_true_and_reported_charge(tmp_path):
+    kit = {"kit": {"capacity": 0.5, "soc_error": -0.1}}
+    heard, offline = couple(tmp_path, changes=kit), h2(feederlab.run(feederlab.load(None, SMALL | kit)))
+    assert heard.soc.to_numpy() == pytest.approx(offline.soc, abs=1e-6)
+    assert heard.soc_reported.to_numpy() == pytest.approx(offline.soc - 0.1, abs=1e-6)
