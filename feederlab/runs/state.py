@@ -30,4 +30,4 @@ class RunState:
             clock.control_s,
             world.plant.batteries,
         )
-        return cls(world, scorer, EventLog(setup.village, clock.plant_s), Tally(setup, tariff))
+        return cls(world, scorer, EventLog(world.plant.as_built, clock.plant_s), Tally(setup, tariff))

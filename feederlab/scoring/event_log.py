@@ -90,7 +90,7 @@ class EventLog:
         return [""] if homes.all() else compress(self.village.households, homes)
 
     def _handovers(self, score: Score) -> Iterator[LoggedEvent]:
-        if not score.means.total["handover_wh"]:
+        if not score.means.home["handover_wh"].any():
             return
         home = score.interval.steps.home
         soc, jump = self.village.soc(home["stored_wh"]), self.village.soc(home["handover_wh"])

@@ -177,6 +177,15 @@ def test_the_charge_that_a_kit_brings_is_recorded_and_kept_out_of_the_bill(windo
     assert bench["bill.stored_energy"] == pytest.approx(price * drained_wh / 1000, abs=price * 0.5 / 1000)
 
 
+def test_the_handover_gives_the_charge_as_a_share_of_what_the_kit_really_holds(broker):
+    changes = {"battery.soc_start": 0.95, "kit.capacity": 0.5, "controller.name": "local", "outages": []}
+    window = {"bench.window": {"day": 1, "at": "00:00", "hours": 1}}
+    with PlainKit(broker.address, capacity_wh=30):
+        bench = feederlab.run_bench(day(OUTSIDE | changes | window), broker=str(broker.address))
+    (detail,) = bench.events.detail[bench.events.kind == "charge_handover"]
+    assert "charge of 0.60 replaces the model's 0.95" in detail and "10.5 Wh" in detail
+
+
 def test_many_kits_with_as_few_open_files_as_macos_gives(monkeypatch):
     setup = prepare(day({"feeder.households": 150, "controller.name": "rule"}))
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
