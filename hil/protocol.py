@@ -19,6 +19,7 @@ EMERGENCY = "emergency"  # starts a stop that a reading caused
 LET_GO, TEST_TIMER = "let_go", "test_timer"  # the flags of a command to a gateway
 NOISE_W = 0.5  # what a sensor may read while nothing flows
 CUT_ITS_POWER = "cut its power"
+REPORT_DUE_S = 1.2  # every kit reports once a second
 CONFIRM_S = 8.0  # for a kit to show 0 W; a device behind a gateway may report only every 5 s
 
 _EVENT_KIND = re.compile(r"(kit|instrument|message|timer)_[a-z_]{1,30}")
@@ -97,9 +98,9 @@ def is_above(value: float, limit: float, slack: float = 0.0) -> bool:
 def zero_is_overdue(waited_s: float, age_s: float = 0.0) -> bool:
     """Whether to warn of a kit that was told to stop `waited_s` ago, and has not shown 0 W.
 
-    Every kit reports once a second. `age_s` is that of a gateway's reading: its device is given until its next report.
+    `age_s` is that of a gateway's reading: its device is given until its next report.
     """
-    return waited_s - age_s > 1.2 or waited_s > CONFIRM_S
+    return waited_s - age_s > REPORT_DUE_S or waited_s > CONFIRM_S
 
 
 def emergency_text(household: str, why: str) -> str:

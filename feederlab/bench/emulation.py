@@ -39,12 +39,14 @@ def emulated_kits(
             capacity_wh, fit.limit_w, float(equipment.soc_start[index]), village.battery_efficiency
         )
         kit, rating_w = equipment.kits[index], float(village.battery_rating_w[index]) / fit.scale
-        storage: Storage = KitStorage(plate, kit, rating_w, (0.0, 1.0))
+        storage: Storage
         if name in equipment.with_kits:
             kit = replace(kit, standby_w=kit.standby_w / fit.scale)
             storage = KitStorage(plate, kit, rating_w, (village.soc_min, village.soc_max))
         elif capacity_wh and not bench.emulator.ideal:
             storage = CellStorage(plate, flaws, random.Random(f"{scenario.seed} {name} sensors"))
+        else:
+            storage = KitStorage(plate, kit, rating_w, (0.0, 1.0))
         own = [entry for entry in bench.faults if name in (entry.households or devices)]
         faults = [fault for entry in own for fault in _faults(entry, clock)]
         kits.append(EmulatedKit(name, Topics(bench.name), storage, fit.limit_w, faults, scenario.seed))

@@ -8,13 +8,13 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from feederlab.bench.errors import as_input_error
+from feederlab.bench.status import Zero
 from feederlab.errors import InputError, bad_input
 from hil.gateway.record import clear_records
 from hil.mqtt.address import parse_address
 from hil.mqtt.client import Link, Network
 from hil.protocol import (
     CONFIRM_S,
-    CUT_ITS_POWER,
     NOISE_W,
     ONLINE,
     Message,
@@ -110,7 +110,7 @@ def _roll_call(inbox: deque[Message], ear: Link, warn: Callable[[str], None]) ->
         for kit, answer in answers.items():
             if not answer.safe and kit not in named and zero_is_overdue(waited_s, answer.age_s):
                 named.add(kit)
-                warn(f"{kit} has not confirmed 0 W: {CUT_ITS_POWER}")
+                warn(Zero([kit], []).words)
         settled = not is_up or all(answer.safe for answer in answers.values())
         if waited_s > (_LISTEN_S if settled else _PATIENCE_S):
             return dict(sorted(answers.items()))

@@ -14,12 +14,8 @@ from feederlab.setup.prepare import Setup
 
 class SupplyTally:
     def __init__(self, setup: Setup) -> None:
-        self.scenario, self.village, self.clock, count = (
-            setup.scenario,
-            setup.village,
-            setup.clock,
-            len(setup.village),
-        )
+        self.scenario, self.village, self.clock = setup.scenario, setup.village, setup.clock
+        count = len(setup.village)
         self._intervals = 0
         # A pair for each of lit, served, firm and firm in daylight.
         self._by_day = np.zeros((setup.clock.intervals // setup.clock.per_day + 1, 8))

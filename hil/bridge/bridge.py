@@ -24,6 +24,7 @@ from hil.protocol import (
     CONFIRM_S,
     CUT_ITS_POWER,
     EMERGENCY,
+    REPORT_DUE_S,
     Message,
     Reading,
     Setpoint,
@@ -202,7 +203,10 @@ class Bridge:
                     for peer, link in self._link_of.items()
                     if peer.owes_zero
                     and now_s - began_s < CONFIRM_S
-                    and (not peer.left_on(now_s) or (link.up and (peer.live or now_s - peer.heard_s < 1.2)))
+                    and (
+                        not peer.left_on(now_s)
+                        or (link.up and (peer.live or now_s - peer.heard_s < REPORT_DUE_S))
+                    )
                 ]
             left_on = [peer for peer in self.peers if peer.owes_zero]
             self.left_on = [peer.household for peer in left_on]

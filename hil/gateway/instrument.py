@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from hil.errors import Problem, bad_setup
 from hil.gateway.device import Demand, Device, Hookup
 from hil.gateway.parts import Place, Setup, level
+from hil.gateway.ports.choice import port_for
 from hil.gateway.ports.port import Port, PortFault, Unimplemented
 from hil.gateway.reversion import Reversion
 from hil.gateway.settings import Setting, agree
@@ -39,7 +40,7 @@ class Instrument(Device):
             remedy = "Give them in that order, with a comma between." if len(names) > 1 else "Give one."
             raise bad_setup(place, f"this profile needs the address of {wanted}", remedy)
         self._ports = {
-            name: _port(self.profile.interface_of(name), address, self.profile.timeout_s, place)
+            name: port_for(self.profile.interface_of(name), address, self.profile.timeout_s, place)
             for name, address in zip(names, given, strict=True)
         }
         for port in self._ports.values():
@@ -412,21 +413,3 @@ class Instrument(Device):
         """A slow instrument's round of queries must not hold back a stop or the dead-man timer."""
         if self.live and not self.wanted():
             self.make_safe()
-
-
-def _port(interface: str, address: str, timeout_s: float, place: str) -> Port:
-    try:
-        if interface == "scpi":
-            from hil.gateway.ports.scpi import ScpiPort
-
-            return ScpiPort(address, timeout_s, place)
-        if interface == "modbus":
-            from hil.gateway.ports.modbus import ModbusPort
-
-            return ModbusPort(address, timeout_s, place)
-        from hil.gateway.ports.sunspec import SunSpecPort
-
-        return SunSpecPort(address, timeout_s, place)
-    except ImportError as error:
-        remedy = "Install feederlab with its extra: pip install '.[instruments]'."
-        raise bad_setup(place, f"instruments need {error.name}, which is not installed", remedy) from None

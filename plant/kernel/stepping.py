@@ -105,10 +105,16 @@ def _offer(island: Row, home: Row, pv_w: float, critical_w: float, flexible_w: f
     kit_w = home.reported_w
     if math.isnan(kit_w):
         home.low_w[BATTERY], home.high_w[BATTERY] = low_w, high_w
-        return home.high_w[PV] + min(high_w, home.rating_w * home.battery.corners[0, 1])
+        return home.high_w[PV] + _most_discharge_w(home)
     home.low_w[BATTERY], home.high_w[BATTERY] = kit_w - INTERFACE_W, kit_w + INTERFACE_W
     home.low_w[WRITE_OFF], home.high_w[WRITE_OFF] = min(-kit_w, 0.0), max(-kit_w, 0.0)
     return home.high_w[PV] + max(kit_w, 0.0)
+
+
+@compilable
+def _most_discharge_w(home: Row) -> float:
+    """What its limits allow in this step, and its curve at the lowest voltage."""
+    return min(home.high_w[BATTERY], home.rating_w * home.battery.corners[0, 1])
 
 
 @compilable
@@ -128,8 +134,9 @@ def _can_restart(island: Row, homes: Table, nodes: Table) -> bool:
     everyone, highest_v = True, 0.0
     for home in homes:
         holds = nodes[home.node].v >= home.reconnect_v
-        most_w = min(home.high_w[BATTERY], home.rating_w * home.battery.corners[0, 1])
-        spare_w = home.high_w[PV] - home.device_w[PV] + max(most_w, 0.0) - home.device_w[BATTERY]
+        spare_w = (
+            home.high_w[PV] - home.device_w[PV] + max(_most_discharge_w(home), 0.0) - home.device_w[BATTERY]
+        )
         exports = 0 < home.injection_w < home.converter_w and math.isnan(home.reported_w)
         if holds and exports and spare_w > ROUNDING:
             return True
