@@ -9,8 +9,9 @@ from plant.arrays import Floats, clip
 from plant.kernel.compiler import compiled
 from plant.kernel.islands import household_table, islands_of
 from plant.kernel.stepping import make_entry
+from plant.kernel.tables import set_curve
 from plant.kit import Kit, as_built
-from plant.signals import Batteries, Command, Conditions, Faults, KitReports
+from plant.signals import Batteries, Command, Conditions, Faults, KitReports, MeasuredCurves
 from plant.steps import Steps
 from plant.village import Village
 
@@ -45,6 +46,7 @@ class Plant:
         self._kit_discharge_w = self._kit_charge_w = village.battery_rating_w
         self._charge_heard = np.zeros(len(village), dtype=bool)
         self._last_inputs: tuple = ()
+        self._curves: MeasuredCurves = {}  # those that the islands' tables hold
 
     @property
     def reported(self) -> Batteries:
@@ -69,15 +71,15 @@ class Plant:
         out
             Blank steps to fill, such as a slice of an interval's. By default new ones are made.
         """
-        return self._keep(self.propose(command, conditions, faults, out))
+        out = out or Steps.blank(self.village, len(conditions.pv_w))
+        return self._keep(self._solve(command, conditions, faults, out, {}))
 
     def propose(
-        self, command: Command, conditions: Conditions, faults: Faults, out: Steps | None = None
+        self, command: Command, conditions: Conditions, faults: Faults, curves: MeasuredCurves | None = None
     ) -> Steps:
-        """What `advance` would give. Time stands still."""
-        return self._solve(
-            command, conditions, faults, out or Steps.blank(self.village, len(conditions.pv_w))
-        )
+        """What `advance` would give, with some batteries on measured `curves`. Time stands still."""
+        out = Steps.blank(self.village, len(conditions.pv_w))
+        return self._solve(command, conditions, faults, out, curves or {})
 
     def follow(
         self,
@@ -88,12 +90,16 @@ class Plant:
         out: Steps | None = None,
     ) -> Steps:
         """Take one step in which what kits report takes the place of the model's own values."""
-        village, proposed = self.village, self.propose(command, conditions, faults)
-        battery_w = np.where(reports.stale, 0.0, reports.battery_w)
-        conditions = _as_reported(conditions, proposed, reports)
-        steps = self._solve(command, conditions, faults, out or Steps.blank(village, 1), battery_w, proposed)
+        village, proposed = self.village, self.propose(command, conditions, faults, reports.curves)
+        # Held at a fixed power, a kit with a droop would send the voltage to an extreme. So it stays on its curve.
+        on_curve = np.isin(np.arange(len(village)), list(reports.curves)) & ~reports.stale
+        battery_w = np.where(reports.stale, 0.0, np.where(on_curve, np.nan, reports.battery_w))
+        conditions, out = _as_reported(conditions, proposed, reports), out or Steps.blank(village, 1)
+        steps = self._solve(command, conditions, faults, out, reports.curves, battery_w, proposed)
         home, heard = steps.home[0], ~np.isnan(reports.soc)
         home["asked_w"] = np.where(np.isnan(battery_w), home["battery_w"], proposed.home[0]["battery_w"])
+        home["interface_error_w"][on_curve] = (home["battery_w"] - reports.battery_w)[on_curve]
+        home["battery_w"][on_curve] = reports.battery_w[on_curve]
         # A gauge that stands at either end tells only that the true charge is beyond some value.
         told = reports.soc - self._homes["soc_error"]
         least, most = np.where(reports.soc > 0, told, 0.0), np.where(reports.soc < 1, told, 1.0)
@@ -120,20 +126,28 @@ class Plant:
         conditions: Conditions,
         faults: Faults,
         out: Steps,
+        curves: MeasuredCurves,
         reported_w: Floats | float = np.nan,
         proposed: Steps | None = None,
     ) -> Steps:
         if faults.lines != self._faults.lines:
             self._islands = islands_of(self.village, self._homes, faults.lines, self.step_h)
         self._faults = out.faults[:] = faults
+        discharge_w, charge_w = self._kit_discharge_w, self._kit_charge_w
+        if curves or self._curves:
+            self._set_curves(curves)
+            discharge_w, charge_w = discharge_w.copy(), charge_w.copy()
+            discharge_w[list(curves)] = charge_w[list(curves)] = (
+                2 * self.village.battery_rating_w[list(curves)]
+            )
         columns: dict[str, Any] = {
             "setpoint_w": command.battery_w,
             "droop_share": command.droop_share,
             "planned_v": command.planned_v,
             "flexible_allowed": command.flexible_allowed,
             "stored_wh": self.batteries.stored_wh,
-            "max_discharge_w": _without(self._kit_discharge_w, faults.batteries),
-            "max_charge_w": _without(self._kit_charge_w, faults.batteries),
+            "max_discharge_w": _without(discharge_w, faults.batteries),
+            "max_charge_w": _without(charge_w, faults.batteries),
             "panels": _without(np.ones(len(self.village)), faults.panels) if faults.panels else 1.0,
             "reported_w": reported_w,
             "dead": self._dead,
@@ -165,6 +179,19 @@ class Plant:
                 out.bus_v,
             )
         return out
+
+    def _set_curves(self, curves: MeasuredCurves) -> None:
+        """Writes measured curves into the islands' tables, and gives the model's battery back to the others."""
+        changed, self._curves = [*curves, *self._curves], curves
+        for island in self._islands:
+            for row in np.flatnonzero(np.isin(island.homes["column"], changed)):
+                column = int(island.homes["column"][row])
+                for name in ("battery", "obeys", "empty_wh", "full_wh"):
+                    island.homes[name][row] = self._homes[name][column]
+                if column in curves:
+                    home = island.homes[row]
+                    set_curve(home["battery"], curves[column])
+                    home["obeys"], home["empty_wh"], home["full_wh"] = 0, -np.inf, np.inf
 
 
 def _without(values: Floats, failed: frozenset[int]) -> Floats:

@@ -3,9 +3,15 @@
 Battery power is positive when discharging, everywhere. Powers are means over one plant step.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from plant.arrays import Flags, Floats
+from plant.curves import Curve
+
+# By household: volts against discharge as a share of the rating, as a kit on a bench has shown it. Such a kit
+# has its own cut-offs, so neither the model's stored energy nor its rating limits it.
+MeasuredCurves = Mapping[int, Curve]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,7 @@ class KitReports:
     max_discharge_w: Floats  # respected from the next step on
     max_charge_w: Floats
     stale: Flags  # out of the loop: the battery counts as idle until the kit is heard again
+    curves: MeasuredCurves = field(default_factory=dict)  # of the kits on which a voltage is imposed
 
 
 @dataclass(frozen=True, eq=False)

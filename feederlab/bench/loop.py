@@ -15,7 +15,7 @@ from feederlab.bench.devices import devices_of, outside, speed_of
 from feederlab.bench.station import Readings, Station, open_station
 from feederlab.bench.status import Status, Zero
 from feederlab.bench.summary import CapacityFit, zero_of
-from feederlab.cosim.kits import KitStep, LoggedEvent, StopRun
+from feederlab.cosim.kits import KitStep, LoggedEvent, Propose, StopRun
 from feederlab.errors import bad_input
 from feederlab.scenario.bench import EMULATED
 from feederlab.setup.prepare import Setup
@@ -23,7 +23,6 @@ from feederlab.setup.spans import spans_of
 from hil.bridge.pace import LOCKSTEP
 from hil.protocol import Reading
 from plant.signals import KitReports
-from plant.steps import Steps
 
 _WATCH_S = 0.02
 
@@ -64,9 +63,9 @@ class BenchLoop:
         if danger:  # the last step is done, but the run must not pass for a good one
             raise StopRun(danger)
 
-    def exchange(self, tick: int, proposed: Steps) -> KitStep:
+    def exchange(self, tick: int, propose: Propose) -> KitStep:
         self.tick, village, dt_s = tick, self.setup.village, self.setup.clock.plant_s
-        home = proposed.home[0]
+        home = propose({}).home[0]
         if tick < self._window.start:
             self._soc = home["soc"]
             return KitStep(None)
@@ -127,7 +126,7 @@ class BenchLoop:
                 stale[self._index[name]] = True
             else:
                 table[self._index[name]] = reading
-        return KitReports(**dict(zip(Reading._fields, table.T, strict=True)), stale=stale)
+        return KitReports(**dict(zip(Reading._fields, table.T, strict=True)), stale=stale, curves={})
 
 
 @contextmanager

@@ -1,19 +1,22 @@
-"""The socket into which a bench plugs: with `Kits`, the world gains two simulators.
+"""The socket into which a bench plugs: with `Kits`, the world gains a simulator.
 
-    controller ─► proposal ─► exchange ─► plant ─► scorer
+    controller ─► exchange ─► plant ─► scorer
 
-The proposal solves the droop for the coming plant step, the exchange has the kits answer it, and the plant solves
-again with what they reported.
+The exchange solves the coming plant step and has the kits answer it. The plant then solves it again with what they
+reported.
 """
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
 from typing import Any, NamedTuple, Protocol
 
-from plant.signals import KitReports
+from plant.signals import KitReports, MeasuredCurves
 from plant.steps import Steps
+
+Propose = Callable[[MeasuredCurves], Steps]  # solves the coming plant step, without taking it
 
 
 class LoggedEvent(NamedTuple):
@@ -40,7 +43,7 @@ class Kits(Protocol):
         """Encloses the simulation and is left on every exit. `stop` is set on Ctrl-C or SIGTERM: end any wait."""
         ...
 
-    def exchange(self, tick: int, proposed: Steps) -> KitStep:
+    def exchange(self, tick: int, propose: Propose) -> KitStep:
         """One plant step; it may block, and may raise `StopRun`."""
         ...
 

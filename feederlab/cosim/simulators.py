@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from threading import Event
 from typing import Any, ClassVar
 
@@ -202,29 +203,21 @@ class Physics(Part):
         return {"interval": interval, "steps": steps}, until
 
 
-class Proposal(Part):
-    """The plant's first solve of a step, whose battery powers the kits are asked for."""
+class Exchange(Part):
+    """Has the kits answer the plant's coming step."""
 
     INPUTS = ("decisions", "day", "status", "steps")
-    OUTPUTS = ("proposed",)
+    OUTPUTS = ("kit_step",)
 
     def advance(
         self, tick: int, decisions: Decisions, day: list[Surroundings], status: Status, steps: Any
     ) -> Outputs:
         # `steps` is there to make mosaik finish the plant's last step first.
+        assert self.context.kits is not None
         within = tick % self.clock.per_interval
         conditions = self.surroundings(day, tick).conditions(slice(within, within + 1))
-        command = decisions[-1][1].command
-        return {"proposed": self.state.plant.propose(command, conditions, status.faults)}, tick + 1
-
-
-class Exchange(Part):
-    INPUTS = ("proposed",)
-    OUTPUTS = ("kit_step",)
-
-    def advance(self, tick: int, proposed: Steps) -> Outputs:
-        assert self.context.kits is not None
-        return {"kit_step": self.context.kits.exchange(tick, proposed)}, tick + 1
+        propose = partial(self.state.plant.propose, decisions[-1][1].command, conditions, status.faults)
+        return {"kit_step": self.context.kits.exchange(tick, propose)}, tick + 1
 
 
 class Scoring(Part):

@@ -15,21 +15,19 @@ else:  # mosaik starts a dozen tasks for each step, and this loop takes a quarte
     from uvloop import new_event_loop
 
 _OFFLINE = ("GridEvents", "Weather", "Control", "Physics", "Scoring")
-_BENCH = ("Proposal", "Exchange")
 
 _WIRES = (
     ("Inlet", "inputs", "GridEvents Control Physics"),
-    ("GridEvents", "status", "Control Physics Proposal"),
+    ("GridEvents", "status", "Control Physics Exchange"),
     ("GridEvents", "steady_until", "Physics"),
-    ("Weather", "day", "Physics Proposal"),
-    ("Control", "decisions", "Physics Proposal"),
-    ("Proposal", "proposed", "Exchange"),
+    ("Weather", "day", "Physics Exchange"),
+    ("Control", "decisions", "Physics Exchange"),
     ("Exchange", "kit_step", "Physics"),
     ("Physics", "interval", "Scoring"),
 )
 # These deliver what was sent before the receiver's step, which is how the loop closes with no look ahead.
 _DELAYED_WIRES = (
-    ("Physics", "steps", "Control Proposal Inlet"),
+    ("Physics", "steps", "Control Exchange Inlet"),
     ("Scoring", "sky", "Control Inlet"),
 )
 
@@ -37,7 +35,7 @@ _DELAYED_WIRES = (
 def advance(context: Context, until_tick: int) -> None:
     """Carry `context.state` on to the start of a later control interval. No event loop may be running here."""
     state = context.state
-    names = _OFFLINE + (_BENCH if context.kits else ()) + (("Inlet",) if context.outside else ())
+    names = _OFFLINE + (("Exchange",) if context.kits else ()) + (("Inlet",) if context.outside else ())
     config: Any = {name: {"python": f"{simulators.__name__}:{name}"} for name in names}
     world = mosaik.World(
         config,
