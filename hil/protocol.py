@@ -17,6 +17,7 @@ MODES = ("run", "safe", "stopped")
 ONLINE, OFFLINE = "online", "offline"
 EMERGENCY = "emergency"  # starts a stop that a reading caused
 LET_GO, TEST_TIMER = "let_go", "test_timer"  # the flags of a command to a gateway
+VOLTAGE = "voltage"  # the coupling in which a kit answers `bus_v` by its own law
 NOISE_W = 0.5  # what a sensor may read while nothing flows
 CUT_ITS_POWER = "cut its power"
 REPORT_DUE_S = 1.2  # every kit reports once a second
@@ -42,6 +43,7 @@ class Setpoint(NamedTuple):
     pv_w: float = 0.0
     load_w: float = 0.0
     bus_v: float = 0.0
+    rest_v: float = 0.0  # of a kit on a voltage: where it is idle, and so the `bus_v` of its last command
 
 
 class Reading(NamedTuple):
@@ -53,6 +55,7 @@ class Reading(NamedTuple):
     load_w: float = math.nan
     max_discharge_w: float = math.nan
     max_charge_w: float = math.nan
+    bus_v: float = math.nan  # at its terminals
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,9 @@ class Behind:
     timer: bool = False  # it has a dead-man timer of its own, which has been seen to act
     timer_in_profile: bool = False  # it is said to have one
     reads_back: bool = True  # its limits are
-    drives: tuple[str, ...] = ()  # discharge, charge, switch
+    drives: tuple[str, ...] = ()  # discharge, charge, switch; or voltage
+    min_v: float = 0.0  # the voltages that it can impose
+    max_v: float = 0.0
     modelled: tuple[str, ...] = ()  # the readings that it does not have
 
 
@@ -80,6 +85,7 @@ class Telemetry:
     mode: str
     reading: Reading
     gateway: Behind | None = None
+    settling: bool = False  # the reading does not yet answer the voltage of the last command
 
 
 class Rejected(ValueError):
@@ -168,6 +174,7 @@ def encode_command(
     step: int,
     dt_s: float,
     flag: str | None = None,
+    by_voltage: bool = False,
 ) -> bytes:
     fields = {
         "v": VERSION,
@@ -183,12 +190,14 @@ def encode_command(
         "load_w": round(setpoint.load_w, 4),
         "bus_v": round(setpoint.bus_v, 4),
     }
+    if by_voltage:
+        fields["couple"] = VOLTAGE
     if flag:
         fields[flag] = True
     return compact_json(fields).encode()
 
 
-def decode_telemetry(payload: bytes) -> Telemetry:
+def decode_telemetry(payload: bytes, needs_soc: bool = True) -> Telemetry:
     """Raises `Rejected` unless the whole message is sound. Unknown keys are allowed."""
     fields = decode_json(payload)
     if not isinstance(fields, dict):
@@ -204,12 +213,14 @@ def decode_telemetry(payload: bytes) -> Telemetry:
         raise Rejected("malformed", "seq is neither a whole number nor null")
     if mode not in MODES:
         raise Rejected("malformed", f"mode is not one of {', '.join(MODES)}")
+    if type(fields.get("bus_v")) not in (int, float):  # an older kit may use the name for something else
+        fields.pop("bus_v", None)
     values = {key: _number(key, fields[key]) for key in Reading._fields if fields.get(key) is not None}
     behind = _behind(fields.get("gateway"))
-    for key in ("battery_w", "soc"):
+    for key in ("battery_w", "soc") if needs_soc else ("battery_w",):
         if key not in values and not (behind and (behind.fault or key in behind.modelled)):
             raise Rejected("malformed", f"{key} is missing")
-    return Telemetry(boot, n, seq, mode, Reading(**values), behind)
+    return Telemetry(boot, n, seq, mode, Reading(**values), behind, fields.get("settling") is True)
 
 
 def decode_event(payload: bytes) -> tuple[str, str]:

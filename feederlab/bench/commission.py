@@ -9,7 +9,8 @@ from feederlab.errors import bad_input
 from feederlab.scenario.bench import EMULATED
 from feederlab.scenario.load import Scenario
 from feederlab.setup.equipment import build_equipment, with_files_read
-from hil.commission.checks import Commissioning, Finding, Patience
+from hil.commission.checks import Commissioning, Patience
+from hil.commission.subject import Finding
 from hil.commission.trial import Trial
 from hil.errors import Halted, still_stopped
 from hil.protocol import Topics

@@ -8,11 +8,12 @@ from pathlib import Path
 
 from feederlab.bench.guard import Ward
 from feederlab.errors import bad_input
-from feederlab.scenario.bench import EMULATED, NATIVE, PROFILES, Bench, Device
+from feederlab.scenario.bench import EMULATED, NATIVE, PROFILES, VOLTAGE_PROFILES, Bench, Device
 from feederlab.scenario.yamlfile import Document
 from feederlab.text import read_text
 from hil.bridge.pace import LOCKSTEP
 from hil.bridge.peer import Fit
+from hil.gateway.profile import Profile
 from hil.mqtt.address import ENVIRONMENT, Address, parse_address
 from plant.village import Village
 
@@ -58,11 +59,16 @@ def fit_of(household: str, device: Device, village: Village) -> Fit:
         fault = "the household has no battery to scale the kit to"
         raise bad_input(f"bench.devices.{household}", fault, "Give it one, or remove the kit's size.")
     limit_w = min(rating_w / scale, device.power_w or math.inf)
+    if device.by_voltage and not limit_w:
+        fault = "the household has no battery for the kit to stand for"
+        raise bad_input(f"bench.devices.{household}", fault, "Give it one of the kit's size.")
     return Fit(
         limit_w,
         scale,
         float(village.converter_w[index]),
         math.inf if device.profile == EMULATED else device.power_w,
+        device.by_voltage,
+        needs_soc=not (device.by_voltage or device.monitor),
     )
 
 
@@ -81,7 +87,7 @@ def ward_of(household: str, device: Device, village: Village) -> Ward:
 
 def read_ward(household: str, device: Device, place: str, limit_w: float, watched_w: float) -> Ward:
     """`watched_w` is the limit of a device that is not driven and states none."""
-    path = PROFILES.get(device.profile, Path(device.profile))
+    path = (VOLTAGE_PROFILES if device.by_voltage else PROFILES).get(device.profile, Path(device.profile))
     document = Document(read_text(path, _PROFILE_BYTES), device.profile)
     if document.problems:
         first = document.problems[0]
@@ -96,10 +102,25 @@ def read_ward(household: str, device: Device, place: str, limit_w: float, watche
         raise bad_input(place, "an instrument is reached at an address", remedy)
     # With no dead-man timer, a device holds its last setpoint if the guard cannot reach it.
     armed = bool(profile.writes) and (device.armed or profile.dead_man_s is not None)
-    rated_w = device.power_w or (limit_w if armed and profile.drives else watched_w)
-    return replace(
-        ward, armed=armed, rated_w=rated_w, broker=own_broker(household, device.broker or profile.broker)
-    )
+    if device.by_voltage:
+        _require_voltage_source(profile, armed, place)
+    rated_w = device.power_w or (limit_w if armed and (profile.drives or device.by_voltage) else watched_w)
+    broker = own_broker(household, device.broker or profile.broker)
+    return replace(ward, armed=armed, rated_w=rated_w, broker=broker, by_voltage=device.by_voltage)
+
+
+def _require_voltage_source(profile: Profile, armed: bool, place: str) -> None:
+    guide = "docs/profiles.md shows a profile for a voltage."
+    if not profile.voltage_writes or any(write.setpoint == "battery_w" for write in profile.writes):
+        raise bad_input(place, "with couple: voltage, it must write bus_v and never battery_w", guide)
+    if "battery_w" not in profile.readings:
+        raise bad_input(place, "it has no reading battery_w, which is the kit's answer", guide)
+    low_v, high_v = profile.range_v
+    if not 0 <= low_v < high_v:
+        fault = f"its voltage would range from {low_v:g} to {high_v:g} V"
+        raise bad_input(place, fault, "Give the lowest and the highest voltage that the kit may be given.")
+    if not armed:
+        raise bad_input(place, "a supply that is only read imposes no voltage", "Add armed: true.")
 
 
 def wards_of(devices: Mapping[str, Device], village: Village) -> dict[str, Ward]:
@@ -127,6 +148,10 @@ def arming_notes(ward: Ward) -> list[str]:
     if any(write.is_switch and not write.shown_at for write in profile.writes):
         notes.append(
             f"{name}'s switch is not read back, so a trip or a press of OFF would be undone; add a readback"
+        )
+    if ward.by_voltage and not ("bus_v" in profile.readings and profile.current_limits):
+        notes.append(
+            f"a short at {name} may go unseen; give its profile a reading bus_v, and its current a limit"
         )
     if not profile.reads_back:
         notes.append(f"{name} is driven without its limits being read back; add a readback to its profile")

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from feederlab.bench.devices import fit_of
+from feederlab.bench.voltage.law import assumed_curve
 from feederlab.errors import bad_input
 from feederlab.scenario.bench import Device, KitFault
 from feederlab.scenario.load import Scenario
@@ -49,7 +50,11 @@ def emulated_kits(
             storage = KitStorage(plate, kit, rating_w, (0.0, 1.0))
         own = [entry for entry in bench.faults if name in (entry.households or devices)]
         faults = [fault for entry in own for fault in _faults(entry, clock)]
-        kits.append(EmulatedKit(name, Topics(bench.name), storage, fit.limit_w, faults, scenario.seed))
+        curve = kit.battery or assumed_curve(kit, village.feeder.voltage_v)
+        curve_w = [(volts, share * rating_w) for volts, share in curve]
+        kits.append(
+            EmulatedKit(name, Topics(bench.name), storage, fit.limit_w, faults, scenario.seed, curve_w)
+        )
     return kits
 
 

@@ -44,10 +44,11 @@ class Ward:
     rated_w: float
     address: str | None = None
     broker: Address | None = None  # if not the bench's
+    by_voltage: bool = False
 
     def hookup(self) -> Hookup:
         profile = parse_profile(self.document, self.variables, self.place)
-        return Hookup(self.household, profile, self.armed, self.limit_w, self.rated_w)
+        return Hookup(self.household, profile, self.armed, self.limit_w, self.rated_w, self.by_voltage)
 
     def device(self, broker: Address, patience_s: float = 0.0) -> Device:
         hookup = self.hookup()

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +16,16 @@ from feederlab.bench.devices import devices_of, outside, speed_of
 from feederlab.bench.station import Readings, Station, open_station
 from feederlab.bench.status import Status, Zero
 from feederlab.bench.summary import CapacityFit, zero_of
+from feederlab.bench.voltage.coupling import Coupling, Setpoints, with_own_curves
 from feederlab.cosim.kits import KitStep, LoggedEvent, Propose, StopRun
 from feederlab.errors import bad_input
 from feederlab.scenario.bench import EMULATED
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import spans_of
 from hil.bridge.pace import LOCKSTEP
-from hil.protocol import Reading
-from plant.signals import KitReports
+from hil.protocol import Reading, Setpoint
+from plant.kernel.tables import Table
+from plant.signals import KitReports, MeasuredCurves
 
 _WATCH_S = 0.02
 
@@ -37,6 +40,7 @@ class BenchLoop:
         index = {name: number for number, name in enumerate(setup.village.households)}
         self._index = {name: index[name] for name in devices_of(setup.scenario.bench, setup.village)}
         self._capacity = CapacityFit(setup.village, setup.clock.plant_s / 3600)
+        self._coupling = Coupling(setup, station.limits_v())
         self._soc = setup.soc_start  # the model's, until the window opens
         self._recent: list[LoggedEvent] = []  # of the last exchange, whose plant step may never be taken
         # The last that were heard, which stand if the station's process dies.
@@ -65,24 +69,22 @@ class BenchLoop:
 
     def exchange(self, tick: int, propose: Propose) -> KitStep:
         self.tick, village, dt_s = tick, self.setup.village, self.setup.clock.plant_s
-        home = propose({}).home[0]
         if tick < self._window.start:
-            self._soc = home["soc"]
+            self._soc = propose({}).home[0]["soc"]
             return KitStep(None)
         if tick > self._window.stop:
             return KitStep(None)
         if tick == self._window.stop:
             self.station.release()
             # Empty reports lift the kits' limits.
-            return KitStep(self._reports({}), self._keep(self.station.events(tick)))
+            return KitStep(self._reports({}, {}), self._keep(self.station.events(tick)))
         if tick == self._window.start:
             self.station.charge(dict(zip(village.households, self._soc.tolist(), strict=True)))
-        load_w = home["critical_w"] + home["flexible_w"]
-        rows = np.array([home["battery_w"], home["pv_w"], load_w, home["household_v"]]).T.tolist()
-        readings, events = self.station.exchange(
-            tick, dt_s, {name: rows[i] for name, i in self._index.items()}
-        )
-        reports = self._reports(readings)
+        probe = partial(self.station.probe, tick, dt_s)
+        setpoints, unsettled = self._coupling.agree(propose, self._setpoints, probe)
+        readings, events = self.station.exchange(tick, dt_s, setpoints, unsettled)
+        events += self._coupling.close_step(tick, readings)
+        reports = self._reports(readings, self._coupling.curves)
         self._capacity.add(reports)
         return KitStep(reports, self._keep(events))
 
@@ -98,7 +100,12 @@ class BenchLoop:
         except StopRun:  # nobody is left to hear the kits confirm
             for kit in self._summary["kits"] if not self._summary["zero_confirmed"] else ():
                 kit["left_on"] = kit["kind"] != EMULATED and not kit["read_only"]
-        kits = [kit | self._capacity.figures(self._index[kit["household"]]) for kit in self._summary["kits"]]
+        kits = [
+            kit
+            | self._capacity.figures(self._index[kit["household"]])
+            | self._coupling.figures(kit["household"])
+            for kit in self._summary["kits"]
+        ]
         return self._summary | {"kits": kits}
 
     def status(self) -> Status:
@@ -118,7 +125,12 @@ class BenchLoop:
         self._recent = new
         return tuple(new)
 
-    def _reports(self, readings: Readings) -> KitReports:
+    def _setpoints(self, home: Table) -> Setpoints:
+        load_w = home["critical_w"] + home["flexible_w"]
+        rows = np.array([home["battery_w"], home["pv_w"], load_w, home["household_v"]]).T.tolist()
+        return {name: Setpoint(*rows[index]) for name, index in self._index.items()}
+
+    def _reports(self, readings: Readings, curves: MeasuredCurves) -> KitReports:
         table = np.full((len(self.setup.village), len(Reading._fields)), math.nan)
         stale = np.zeros(len(table), dtype=bool)
         for name, reading in readings.items():
@@ -126,7 +138,9 @@ class BenchLoop:
                 stale[self._index[name]] = True
             else:
                 table[self._index[name]] = reading
-        return KitReports(**dict(zip(Reading._fields, table.T, strict=True)), stale=stale, curves={})
+        columns = dict(zip(Reading._fields, table.T, strict=True))
+        del columns["bus_v"]  # the plant has its own
+        return KitReports(**columns, stale=stale, curves=curves)
 
 
 @contextmanager
@@ -137,7 +151,7 @@ def connect(
     say: Callable[[str], None] = lambda text: None,
 ) -> Iterator[BenchLoop]:
     """Start what the bench needs and wait for its kits, before anything is written. Raises `InputError`."""
-    bench = setup.scenario.bench
+    bench, setup = setup.scenario.bench, with_own_curves(setup)
     _window(setup)
     names = outside(bench)
     # Emulated kits in lockstep wait for the controller, however long it takes, so they need no process.

@@ -6,16 +6,19 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from feederlab.bench.devices import arming_notes, fit_of, own_broker, wards_of
+from feederlab.bench.devices import arming_notes, fit_of, own_broker, speed_of, wards_of
 from feederlab.bench.guard import GuardProcess, Ward
 from feederlab.errors import bad_input
-from feederlab.scenario.bench import NATIVE, WAIT_S, Bench, Device
+from feederlab.scenario.bench import EMULATED, NATIVE, WAIT_S, Bench, Device
+from hil.bridge.monitor import Monitor
 from hil.bridge.native import NativeKit
 from hil.bridge.peer import Peer
 from hil.mqtt.address import Address, parse_address
 from hil.mqtt.descriptors import reserve_descriptors
 from hil.protocol import Topics
 from plant.village import Village
+
+SETTLE_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,11 @@ def open_rig(
     reserve_descriptors(sockets)
 
     with ExitStack() as stack:
+        monitors = {
+            name: stack.enter_context(Monitor(device.monitor, f"bench.devices.{name}.monitor"))
+            for name, device in devices.items()
+            if device.monitor
+        }
         guard = None
         if wards:
             guard = stack.enter_context(
@@ -71,9 +79,18 @@ def open_rig(
         for name, device in devices.items():
             fit = fit_of(name, device, village)
             fit = replace(fit, rated_w=wards[name].rated_w) if name in wards else fit
+            fit = replace(fit, settle_s=_settle_s(bench, device))
             peer = NativeKit(name, Path(device.profile).stem, fit, topics, run, bench.command_ttl_s, watch)
+            peer.monitor = monitors.get(name)
             peers[peer] = own.get(name) or address
         yield Rig(address, peers, _overheard(wards, address), guard, _wait_s(bench, wards), notes)
+
+
+def _settle_s(bench: Bench, device: Device) -> float:
+    """Only a model can run faster than the clock, and a model answers at once."""
+    if device.settle_s is not None:
+        return device.settle_s
+    return SETTLE_S if device.by_voltage and device.profile != EMULATED and speed_of(bench) <= 1 else 0.0
 
 
 def _places_to_listen(wanted: Address, fixed: bool, wards: Mapping[str, Ward]) -> list[Address]:

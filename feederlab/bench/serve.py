@@ -40,9 +40,8 @@ def serve_gateway(
         device = Device.model_validate(entry | {key: address, "armed": True})
     except ValidationError as error:
         first = error.errors()[0]
-        option = {"profile": "--profile", "power_w": "--power-w", "variables": "--var"}.get(
-            str(first["loc"][0])
-        )
+        options = {"profile": "--profile", "power_w": "--power-w", "variables": "--var", "couple": "--couple"}
+        option = options.get(str(first["loc"][0])) if first["loc"] else "--couple"
         fault, _, remedy = first["msg"].removeprefix("Value error, ").partition("; ")
         raise bad_input(option or "--address", fault, remedy or "See feederlab gateway --help.") from None
     # Printing waits on this thread, so that a blocked or closed terminal cannot hold up the guard's rescue.

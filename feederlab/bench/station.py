@@ -3,7 +3,7 @@
 Only plain data go in and out, so that it can have a process of its own.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -23,16 +23,17 @@ from feederlab.setup.equipment import build_equipment
 from hil.bridge.bridge import Bridge, Timing
 from hil.emulator.fleet import Fleet
 from hil.errors import Halted
-from hil.protocol import Setpoint, Topics
+from hil.protocol import Reading, Setpoint, Topics
 
 MESSAGES_FILE = "messages.jsonl"
 
-Readings = dict[str, tuple[float, ...] | None]  # the fields of a `Reading`; None for a kit out of the loop
+Readings = dict[str, Reading | None]  # None for a kit out of the loop
 
 
 class Station:
     def __init__(self, name: str, rig: Rig, bridge: Bridge, fleet: Fleet, recording: ExitStack) -> None:
         self.bridge, self._name, self._rig, self._fleet, self._recording = bridge, name, rig, fleet, recording
+        self._has_begun = False
 
     def introduction(self) -> tuple[str, float, list[str]]:
         """The broker, how long the kits will be waited for, and notes for the user."""
@@ -56,25 +57,43 @@ class Station:
         for kit in self._fleet.kits:
             kit.storage.soc = soc[kit.household]
 
+    def limits_v(self) -> dict[str, tuple[float, float]]:
+        """Of the gateways that impose a voltage. They are known after the pre-flight check."""
+        gateways = {peer.household: peer.behind for peer in self.bridge.peers if peer.behind}
+        return {name: (behind.min_v, behind.max_v) for name, behind in gateways.items() if behind.max_v}
+
+    def probe(self, tick: int, dt_s: float, setpoints: Mapping[str, Setpoint]) -> Readings:
+        """As `Bridge.probe`. Raises `StopRun`."""
+        with self._unless_halted():
+            return self.bridge.probe(tick, dt_s, setpoints, self._away(tick * dt_s))
+
     def exchange(
-        self, tick: int, dt_s: float, setpoints: Mapping[str, Sequence[float]]
+        self, tick: int, dt_s: float, setpoints: Mapping[str, Setpoint], unsettled: Mapping[str, str]
     ) -> tuple[Readings, list[LoggedEvent]]:
-        """`setpoints` hold the fields of a `Setpoint`. Raises `StopRun`."""
-        faults = [(kit.household, fault) for kit in self._fleet.kits for fault in kit.faults]
-        away = {name for name, fault in faults if fault.mutes(tick * dt_s)}
+        """`unsettled` says what is wrong with the kits on a voltage whose answers are no result. Raises `StopRun`."""
+        is_first, self._has_begun = not self._has_begun, True
         beginning = [
-            LoggedEvent(tick, "kit_fault", name, str(fault))
-            for name, fault in faults
-            if fault.start_s == tick * dt_s or (not self.bridge.pace.steps and fault.active(tick * dt_s))
+            LoggedEvent(tick, "kit_fault", kit.household, str(fault))
+            for kit in self._fleet.kits
+            for fault in kit.faults
+            if fault.start_s == tick * dt_s or (is_first and fault.active(tick * dt_s))
         ]
+        for peer in self.bridge.peers:
+            peer.unsettled = unsettled.get(peer.household)
+        with self._unless_halted():
+            readings = self.bridge.exchange(tick, dt_s, setpoints, self._away(tick * dt_s))
+        return readings, beginning + self.events(tick)
+
+    def _away(self, time_s: float) -> set[str]:
+        return {kit.household for kit in self._fleet.kits if any(fault.mutes(time_s) for fault in kit.faults)}
+
+    @contextmanager
+    def _unless_halted(self) -> Iterator[None]:
         self._fleet.check()
-        orders = {name: Setpoint(*values) for name, values in setpoints.items()}
         try:
-            readings = self.bridge.exchange(tick, dt_s, orders, away)
+            yield
         except Halted as error:
             raise StopRun(str(error)) from None
-        plain = {name: reading and tuple(reading) for name, reading in readings.items()}
-        return plain, beginning + self.events(tick)
 
     def events(self, tick: int) -> list[LoggedEvent]:
         """Those that have not been handed over yet."""
@@ -106,12 +125,12 @@ class Station:
 @contextmanager
 def open_station(
     scenario: Scenario,
-    clock: Clock,
+    clock: Clock | None,
     broker: str | None,
     listen: str | None,
     caller_runs: Callable[[], bool] = lambda: True,
 ) -> Iterator[Station]:
-    """The scenario's feeder files must have been read. Raises `InputError`."""
+    """The scenario's feeder files must have been read. Only timed faults need the `clock`. Raises `InputError`."""
     bench, equipment = scenario.bench, build_equipment(scenario)
     timing = Timing(speed_of(bench), bench.period_s, bench.command_ttl_s, bench.wait_s)
     devices = devices_of(bench, equipment.village)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from feederlab.bench.status import Zero
+from feederlab.results.headlines import counted
 from hil.bridge.bridge import Bridge
 from hil.bridge.peer import Peer
 from plant.arrays import Floats
@@ -73,9 +74,10 @@ def bench_headlines(bench: dict[str, Any]) -> list[tuple[str, str]]:
     lines = [
         ("Kits", f"{kinds}, for {bench['steps']} steps at speed {str(bench['speed']).removesuffix('.0')}")
     ]
-    if tracked := [kit for kit in kits if kit["tracking_rms_w"] is not None]:
+    if tracked := [kit for kit in kits if kit["tracking_rms_w"] is not None and not by_voltage(kit)]:
         worst = max(tracked, key=lambda kit: kit["tracking_rms_w"])
         lines.append(("Tracking", f"{worst['tracking_rms_w']:.3f} W RMS at worst ({worst['household']})"))
+    lines += _voltage_lines([kit for kit in kits if by_voltage(kit)])
     zero = zero_of(bench)
     if zero.left_on or bench.get("zero_confirmed"):
         lines.append((DANGER if zero.left_on else "At the end", zero.words))
@@ -103,6 +105,25 @@ def bench_headlines(bench: dict[str, Any]) -> list[tuple[str, str]]:
     return lines
 
 
+def by_voltage(kit: dict[str, Any]) -> bool:
+    return kit.get("couple") == "voltage"
+
+
+def _voltage_lines(kits: list[dict[str, Any]]) -> list[tuple[str, str]]:
+    lines = []
+    if tracked := [kit for kit in kits if kit["tracking_rms_w"] is not None]:
+        watts, volts, exchanges = (
+            max(kit[key] for kit in tracked)
+            for key in ("tracking_rms_w", "voltage_error_rms_v", "exchanges_per_step")
+        )
+        differ = f"bench and plant differ by {watts:.3f} W and {volts:.3f} V RMS at worst"
+        lines.append(("On a voltage", f"{differ}, after {exchanges:.1f} exchanges a step"))
+    for label, key in (("Oscillated", "unsettled_steps"), ("Voltage limited", "voltage_limited_steps")):
+        if listed := [f"{kit['household']} in {counted(kit[key], 'step')}" for kit in kits if kit[key]]:
+            lines.append((label, _some(listed)))
+    return lines
+
+
 def low_capacity(kit: dict[str, Any]) -> bool:
     return 0 < (kit["apparent_capacity_wh"] or 0) < _SHORT * kit["capacity_wh"]
 
@@ -125,6 +146,7 @@ def _kit(peer: Peer) -> dict[str, Any]:
         "lost": tally.lost,
         "rejected": tally.rejected,
         "stale_steps": tally.stale_steps,
+        "unsettled_steps": tally.unsettled_steps,
         "read_only": peer.read_only,
     }
 

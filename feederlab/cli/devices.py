@@ -38,6 +38,10 @@ def gateway(
     variables: Annotated[
         list[str] | None, typer.Option("--var", metavar="NAME=VALUE", help="One of the profile's variables.")
     ] = None,
+    couple: Annotated[
+        str,
+        typer.Option("--couple", metavar="power|voltage", help="voltage makes it hold a kit's bus voltage."),
+    ] = "power",
 ) -> None:
     """Arm an instrument and make it a native kit, until Ctrl-C."""
     from feederlab.bench.serve import serve_gateway
@@ -45,7 +49,8 @@ def gateway(
     pairs = [text.partition("=") for text in variables or []]
     if bare := [key for key, sign, _ in pairs if not sign]:
         raise bad_input("--var", f"{bare[0]!r} has no value", "Write NAME=VALUE.")
-    entry = {"profile": profile, "power_w": power_w, "variables": {key: value for key, _, value in pairs}}
+    values = {key: value for key, _, value in pairs}
+    entry = {"profile": profile, "power_w": power_w, "variables": values, "couple": couple}
     if not serve_gateway(device, entry, address, broker, name, lambda text: console.print(printable(text))):
         raise typer.Exit(Exit.CUT_SHORT)
 

@@ -23,7 +23,10 @@ from feederlab.scenario.values import (
 )
 
 NATIVE, EMULATED = "native", "emulated"
-PROFILES = {path.stem: path for path in sorted((Path(hil.__file__).parent / "profiles").glob("*.yaml"))}
+PROFILES, VOLTAGE_PROFILES = (
+    {path.stem: path for path in sorted(Path(hil.__file__).parent.glob(f"{folder}/*.yaml"))}
+    for folder in ("profiles", "profiles/voltage")
+)
 WAIT_S = 20.0
 
 _FAULT_SETTINGS = {"delay": "delay_s", "loss": "share", "fade": "capacity"}
@@ -72,6 +75,17 @@ class Device(Settings):
     address: Text | None = Field(
         None, description="Of an instrument: a VISA address, tcp://HOST or a serial port."
     )
+    couple: Literal["power", "voltage"] = Field(
+        "power", description="voltage imposes the bus voltage, and the kit answers by its own law."
+    )
+    settle_s: Annotated[Seconds, Field(le=30)] | None = Field(
+        None, description="From a new voltage to the kit's answer; 0.2, or 0 at a speed above 1."
+    )
+    monitor: Text | None = Field(None, description="The serial port of a VE.Direct monitor on its battery.")
+
+    @property
+    def by_voltage(self) -> bool:
+        return self.couple == "voltage"
 
     @property
     def profile_file(self) -> str | None:
@@ -86,6 +100,12 @@ class Device(Settings):
             raise ValueError("an address needs an instrument's profile; add profile")
         if self.profile == EMULATED and self.broker:
             raise ValueError("an emulated kit uses the bench's broker; remove broker")
+        if self.profile == EMULATED and self.monitor:
+            raise ValueError("an emulated kit reports its own charge; remove monitor")
+        if self.by_voltage and self.profile in PROFILES and self.profile not in VOLTAGE_PROFILES:
+            raise ValueError(f"{self.profile} cannot impose a voltage; use {' or '.join(VOLTAGE_PROFILES)}")
+        if self.settle_s is not None and not self.by_voltage:
+            raise ValueError("settle_s is for a kit on a voltage; remove it, or add couple: voltage")
         return self
 
 

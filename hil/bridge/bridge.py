@@ -36,6 +36,7 @@ from hil.protocol import (
 OVERDUE_S = 60.0  # commands stop when the next step is this late, so a hung caller leaves the kits at 0 W
 _INTERRUPTED = "interrupted"
 _TICK_S = 0.02
+_SETTLING_S = 30.0  # for a kit that has taken a new voltage, and says that it is on its way there
 _GRACE_S = 0.25  # a paced step that began late still gives the kits this long to answer
 
 
@@ -77,6 +78,7 @@ class Bridge:
         self._released = False
         self._failure: Exception | None = None
         self._unanswered: set[Peer] = set()
+        self._step_is_open = False
         self._away: Collection[str] = ()
         self._gathered: dict[Link, list[Message]] = {}
         self._repeat_s = self._give_up_s = math.inf
@@ -159,31 +161,32 @@ class Bridge:
         Faster than the clock, households known to be `away` are stale at once, since a time-out would
         span many steps. Raises `Halted` after a stop or an interrupt, or when lockstep loses its broker.
         """
-        with self._lock:
-            self._raise_if_over()
-            began_s = time.monotonic()
-            with self._in_one_write():
-                for peer in self.peers:
-                    peer.open_step(Order(step, dt_s, setpoints[peer.household]), time.monotonic())
-            self._unanswered = {peer for peer in self.peers if peer.answer is None}
-            self.pace.begin(dt_s, began_s, time.monotonic())
-            self._schedule_repeat(began_s)
-            self._give_up_s = math.inf
-            for peer in self.peers:
-                if peer.household in away and self.pace.speed > 1:
-                    peer.go_stale(f"a scripted fault silences it in step {step}", began_s)
-            try:
-                if self.pace.lockstep:
-                    self._await_answers(step, away)
-                else:
-                    self._await_deadline()
-            finally:
-                self._give_up_s = time.monotonic() + OVERDUE_S
+        with self._lock, self._waiting_for(step, dt_s, setpoints, away):
+            self._step_is_open = False
+            if self.pace.lockstep:
+                self._await_answers(step, away)
+            else:
+                self._await_settled()
+                self._await_deadline()
             now_s = time.monotonic()
             for peer, link in self._link_of.items():
                 if self.pace.speed > 1 and not link.up and peer.answer is None:
                     peer.go_stale("its broker is down", now_s)  # its last sample would stand for many steps
             return {peer.household: peer.close_step(now_s, self.pace.speed) for peer in self.peers}
+
+    def probe(
+        self, step: int, dt_s: float, setpoints: Mapping[str, Setpoint], away: Collection[str] = ()
+    ) -> dict[str, Reading | None]:
+        """Returns the answers of the kits on a voltage as soon as they have settled, and leaves the step open.
+
+        Another probe may revise the setpoints. `exchange` ends the step, and raises as this does.
+        """
+        with self._lock, self._waiting_for(step, dt_s, setpoints, away):
+            if self.pace.lockstep:
+                self._await_answers(step, away)
+            else:
+                self._await_settled()
+            return {peer.household: peer.answer for peer in self.peers if peer.fit.by_voltage}
 
     def release(self) -> None:
         """Send zero power, again if a kit does not confirm it. No other command follows."""
@@ -237,6 +240,45 @@ class Bridge:
         with self._lock:
             return self._journal.take_events()
 
+    @contextmanager
+    def _waiting_for(
+        self, step: int, dt_s: float, setpoints: Mapping[str, Setpoint], away: Collection[str]
+    ) -> Iterator[None]:
+        """Opens a step, or sends what has changed in the one that is open."""
+        self._raise_if_over()
+        began_s, was_open, self._step_is_open = time.monotonic(), self._step_is_open, True
+        with self._in_one_write():
+            for peer in self.peers:
+                order = Order(step, dt_s, setpoints[peer.household])
+                if not was_open:
+                    peer.open_step(order, time.monotonic())
+                elif peer.order and peer.order.setpoint != order.setpoint:
+                    peer.revise(order, time.monotonic())
+        self._unanswered = {peer for peer in self.peers if peer.answer is None}
+        if was_open:  # nobody is waited for twice in a step
+            self._unanswered = {peer for peer in self._unanswered if not peer.stale}
+        else:
+            self.pace.begin(dt_s, began_s, time.monotonic())
+            self._schedule_repeat(began_s)
+        self._give_up_s = math.inf
+        for peer in self.peers:
+            if peer.household in away and self.pace.speed > 1:
+                peer.go_stale(f"a scripted fault silences it in step {step}", began_s)
+        try:
+            yield
+        finally:
+            self._give_up_s = time.monotonic() + OVERDUE_S
+
+    def _await_settled(self) -> None:
+        """A kit on a voltage is waited for even if that makes the step late, since its last reading would be wrong."""
+        since_s = time.monotonic()
+        while waiting := [peer for peer in self._unanswered if peer.fit.by_voltage and not peer.stale]:
+            now_s = time.monotonic()
+            for peer in waiting:
+                if now_s - since_s > self._patience_s(peer, False, now_s):
+                    peer.go_stale(f"no steady answer within {now_s - since_s:.1f} s", now_s)
+            self._wait(now_s + _TICK_S)
+
     def _await_deadline(self) -> None:
         grace_s = time.monotonic() + min(_GRACE_S, self._timing.period_s)
         while True:
@@ -268,6 +310,8 @@ class Bridge:
                 peer.go_stale(f"no answer for step {step} within {now_s - since_s:.1f} s", now_s)
 
     def _patience_s(self, peer: Peer, returning: bool, now_s: float) -> float:
+        if peer.heeded and not peer.stale and not peer.silence(time.monotonic()):
+            return _SETTLING_S + peer.fit.settle_s
         if peer.stale_since_s is None or returning:
             return self._timing.ttl_s
         # At full speed the run would be over before a rebooting kit is back, so slow down for a while.
@@ -318,6 +362,7 @@ class Bridge:
         if self._released or self._halt:
             return
         for peer in self.peers:
+            peer.prompt(now_s)
             if peer.order and not self.pace.lockstep and (why := peer.silence(now_s)):
                 peer.go_stale(why, now_s)
         if now_s >= self._give_up_s:

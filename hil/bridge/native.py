@@ -16,6 +16,7 @@ from hil.protocol import (
     NOISE_W,
     OFFLINE,
     ONLINE,
+    VOLTAGE,
     Message,
     Rejected,
     Setpoint,
@@ -40,7 +41,7 @@ class _Boot:
     heard_s: float
     seq: int | None  # as it last reported; at first that may be left over from another run
     mode: str
-    pending: dict[int, tuple[float, int]] = field(default_factory=dict)  # seq: when sent, and its step
+    pending: dict[int, tuple[float, Order]] = field(default_factory=dict)  # seq: when sent, and what
 
 
 class NativeKit(Peer):
@@ -80,7 +81,8 @@ class NativeKit(Peer):
     def release(self, now_s: float) -> None:
         if (last := self.order) and not self._released:
             # As a new step, for a kit that takes its setpoint once a step.
-            self.order = Order(last.step + 1, last.dt_s, Setpoint(bus_v=last.setpoint.bus_v), LET_GO)
+            zero = Setpoint(bus_v=last.setpoint.rest_v or last.setpoint.bus_v)
+            self.order, self.heeded = Order(last.step + 1, last.dt_s, zero, LET_GO), False
             self.answer, self._answered_step, self._released = None, last.step, True
             self.zero_asked_s, self._zero_seq = now_s, self._seq + 1
         elif self._last and self.zero_asked_s is None:  # it was never commanded, so its last word stands
@@ -97,12 +99,16 @@ class NativeKit(Peer):
             return Problem(self.household, f"no telemetry on {self._telemetry_topic}", remedy)
         if self.behind and self.behind.fault:
             return Problem(self.household, self.behind.fault, self.behind.remedy)
+        if self.behind and (VOLTAGE in self.behind.drives) != self.fit.by_voltage:
+            remedy = "Give the scenario's `couple` and the gateway's --couple the same value."
+            fault = f"its gateway imposes {'no' if self.fit.by_voltage else 'a'} voltage"
+            return Problem(self.household, fault, remedy)
         if boot.mode == "stopped":
             remedy = "Release its own stop switch, or run `feederlab stop --clear` while the bench waits."
             return Problem(
                 self.household, f"the kit says on {self._telemetry_topic} that it is stopped", remedy
             )
-        return None
+        return self.monitor.problem(now_s) if self.monitor else None
 
     def silence(self, now_s: float) -> str | None:
         boot = self._trusted or self._candidate
@@ -133,8 +139,9 @@ class NativeKit(Peer):
             step=self.order.step,
             dt_s=self.order.dt_s,
             flag=self.order.flag if self.behind else None,
+            by_voltage=self.fit.by_voltage and self.order.flag != LET_GO,
         )
-        boot.pending[self._seq] = (now_s, self.order.step)
+        boot.pending[self._seq] = (now_s, self.order)
         if len(boot.pending) > _REMEMBERED:
             del boot.pending[next(iter(boot.pending))]
         self.tally.commands += 1
@@ -164,7 +171,7 @@ class NativeKit(Peer):
             try:
                 if message.retained:
                     raise Rejected("retained", "retained telemetry is of unknown age")
-                self._telemetry(decode_telemetry(message.payload), now_s)
+                self._telemetry(decode_telemetry(message.payload, self.fit.needs_soc), now_s)
             except Rejected as error:
                 self._last_rejection = str(error)
                 raise
@@ -208,7 +215,7 @@ class NativeKit(Peer):
             if self.mode != boot.mode and self.mode in ("run", "safe", "stopped"):
                 self.log("kit_mode", f"from {self.mode} to {boot.mode}")
             self.mode = boot.mode
-            self._record(reading, now_s, answers)
+            self._record(reading, now_s, answers, telemetry.settling)
         elif self.order and now_s - self._nudged_s > _NUDGE_S:
             self._nudged_s = now_s
             self._command(boot, now_s)
@@ -241,8 +248,8 @@ class NativeKit(Peer):
         self._candidate = _Boot(name, n, now_s, telemetry.seq, telemetry.mode)
         return self._candidate
 
-    def _acknowledge(self, boot: _Boot, sent_s: float, step: int, now_s: float) -> bool:
-        """Book the answer to a command. Returns whether that was a command of the current step."""
+    def _acknowledge(self, boot: _Boot, sent_s: float, order: Order, now_s: float) -> bool:
+        """Book the answer to a command. Returns whether that was a command of the current order."""
         boot.pending = {seq: sent for seq, sent in boot.pending.items() if seq > (boot.seq or 0)}
         self.tally.lost -= 1
         self.tally.round_trips_s.append(now_s - sent_s)
@@ -251,8 +258,8 @@ class NativeKit(Peer):
                 self.log("kit_rebooted", f"boot {boot.name!r} replaces {self._past_boots[-1]!r}")
             self._past_boots.append(boot.name)
             self._trusted, self._candidate = boot, None
-        current = self.order is not None and step == self.order.step
-        if not current and step > self._answered_step:
+        step = order.step
+        if self.order and step != self.order.step and step > self._answered_step:
             self.log("message_late", f"the first answer for step {step} came after the step's end")
         self._answered_step = max(self._answered_step, step)
-        return current
+        return order is self.order

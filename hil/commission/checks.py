@@ -4,11 +4,11 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
 
 from hil.commission.subject import (
     STEADY_S,
     TOLERANCE,
+    Finding,
     Subject,
     has_settled,
     has_timer,
@@ -21,17 +21,14 @@ from hil.commission.subject import (
     wild_sample,
 )
 from hil.commission.trial import Trial
+from hil.commission.voltage import find_voltages
 from hil.errors import Halted
 from hil.protocol import CONFIRM_S, TEST_TIMER, emergency_text
 
 CHECKS = ("link", "sign", "scale", "step response", "limits", "dead-man timer", "stop")
-
-
-class Finding(NamedTuple):
-    check: str
-    verdict: Literal["pass", "FAIL", "cut short", "not tested"]
-    detail: str
-    remedy: str = ""
+METER = "second meter"  # a further check, for a kit with a monitor
+_MONITOR_S = 2.2  # for two of its reports
+_EFFICIENCY = (0.6, 1.1)  # that a converter at a tenth of its rating, between two meters, may seem to have
 
 
 @dataclass(frozen=True)
@@ -52,6 +49,10 @@ class Commissioning:
         """Each household's findings. Raises `Halted` if the bench is stopped before any power is asked for."""
         self._link()
         try:
+            for subject in self._active:
+                if subject.peer.fit.by_voltage:
+                    self._find_voltages(subject)
+            self._read_monitors(self._active)
             for sign in (1, -1):
                 self._step(sign)
             self._limits()
@@ -64,7 +65,7 @@ class Commissioning:
         return {
             subject.peer.household: [
                 found.get(check) or Finding(check, "not tested", self._skipped.get(subject, ""))
-                for check in CHECKS
+                for check in (*CHECKS, *([METER] if subject.peer.monitor else []))
             ]
             for subject, found in self._found.items()
         }
@@ -122,6 +123,31 @@ class Commissioning:
                 remedy = "Give the household a battery, and the profile a battery_w reading."
                 self._fail(subject, "sign", "there is no power to ask for, or none to measure", remedy)
 
+    def _find_voltages(self, subject: Subject) -> None:
+        self._say(f"voltages of {subject.peer.household}")
+        finding = find_voltages(self._trial, subject)
+        self._found[subject][finding.check] = finding
+        self._trial.ask(subject, 0.0)
+        if finding.verdict == "FAIL":
+            self._skipped[subject] = f"after the failed {finding.check}"
+
+    def _read_monitors(self, subjects: list[Subject]) -> None:
+        """Holds each kit's power against that at its battery, less what the kit draws at rest."""
+        monitors = {s: s.peer.monitor for s in subjects if s.peer.monitor and s not in self._skipped}
+        self._trial.until(monitors, lambda _: False, _MONITOR_S * bool(monitors))
+        for subject, monitor in monitors.items():
+            battery_w, kit_w = monitor.gauge(time.monotonic()).battery_w, last_w(subject)
+            if not subject.asked_w:
+                subject.idle_w = battery_w
+                continue
+            ratio = (battery_w - subject.idle_w) / kit_w if kit_w else math.nan
+            seen = f"{battery_w - subject.idle_w:z.3g} W at the battery for {kit_w:z.3g} W"
+            if not ratio > 0 or not _EFFICIENCY[0] <= (1 / ratio if kit_w > 0 else ratio) <= _EFFICIENCY[1]:
+                remedy = "Check the shunt's direction and its current threshold, then the kit's own reading."
+                self._fail(subject, METER, seen, remedy)
+            else:
+                self._pass(subject, METER, seen)
+
     def _step(self, sign: int) -> None:
         word = "discharge" if sign > 0 else "charge"
         self._say(word)
@@ -140,6 +166,7 @@ class Commissioning:
         for subject in asked:
             if subject not in judged:
                 self._judge_step(subject, word)
+        self._read_monitors(asked)
         self._rest()
 
     def _judge_step(self, subject: Subject, word: str) -> None:
@@ -152,7 +179,11 @@ class Commissioning:
             return
         power_w = (wild_sample(subject) or samples[-1]).power_w
         ratio, seen = power_w / asked_w, f"{power_w:z.3g} W for {asked_w:.3g} W"
-        if ratio < -TOLERANCE:
+        if subject.peer.fit.by_voltage and not (has_settled(subject) and abs(ratio - 1) <= TOLERANCE):
+            detail = f"not steady at one voltage: {power_w:z.3g} W, where it first gave {asked_w:.3g} W"
+            remedy = "If it is slow, raise settle_s. If it swings, shorten the leads or add capacitance."
+            self._fail(subject, "step response", detail, remedy)
+        elif ratio < -TOLERANCE:
             remedy = "Discharge is positive: swap the shunt's leads, or negate the scale in the profile."
             self._fail(subject, "sign", seen, remedy)
         elif ratio < TOLERANCE / 2:
@@ -178,7 +209,8 @@ class Commissioning:
             self._fail(subject, "scale", f"{seen}, {ratio:.3g} times as much", remedy)
         else:
             first = max((n + 1 for n, each in enumerate(ratios) if abs(each - 1) > TOLERANCE), default=0)
-            self._pass(subject, "scale", seen)
+            if not subject.peer.fit.by_voltage:  # whose power was found and not asked for
+                self._pass(subject, "scale", seen)
             self._pass(subject, "step response", f"within 10 % after {subject.samples[first].after_s:.2f} s")
             self._peak[subject] = max(self._peak.get(subject, 0.0), *ratios)
 

@@ -2,13 +2,20 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from hil.bridge.peer import Peer
 
 SHARE = 0.1  # of the kit's limit, so that even a scale of ten stays within it
 TOLERANCE = 0.1  # of the power asked
 STEADY_S = 0.6
+
+
+class Finding(NamedTuple):
+    check: str
+    verdict: Literal["pass", "FAIL", "cut short", "not tested"]
+    detail: str
+    remedy: str = ""
 
 
 class Sample(NamedTuple):
@@ -28,11 +35,16 @@ class Subject:
     events: dict[str, str] = field(default_factory=dict)  # the last detail of each kind
     lag_s: float = 0.0  # the longest that it took to fall to zero when asked to
     silenced: bool = False  # it is sent no command
+    # For a kit on a voltage: by sign, a voltage and the power that it gave there; under 0, where it rests.
+    points: dict[int, tuple[float, float]] = field(default_factory=dict)
+    idle_w: float = 0.0  # what its monitor shows at rest
 
 
 def trial_w(subject: Subject, sign: int) -> float:
     """0 if the device cannot go that way, by its profile or by its own word."""
     peer = subject.peer
+    if peer.fit.by_voltage:
+        return subject.points[sign][1] if sign in subject.points else 0.0
     if peer.latest is None or (
         peer.behind and ("discharge" if sign > 0 else "charge") not in peer.behind.drives
     ):

@@ -23,11 +23,16 @@ class Trial:
     """Everything but the network runs on the caller's thread. Leaving sends zero power."""
 
     def __init__(
-        self, broker: Address, topics: Topics, peers: Mapping[Peer, Address], period_s: float, bus_v: float
+        self,
+        broker: Address,
+        topics: Topics,
+        peers: Mapping[Peer, Address],
+        period_s: float,
+        nominal_v: float,
     ) -> None:
         self.subjects = [Subject(peer) for peer in peers]
         self.halt: str | None = None
-        self._broker, self._topics, self._period_s, self._bus_v = broker, topics, period_s, bus_v
+        self._broker, self._topics, self._period_s, self.nominal_v = broker, topics, period_s, nominal_v
         self._own_stop = f"commissioning {secrets.token_hex(2)}".encode()
         self._stopped = False
         self._step = 0
@@ -67,12 +72,21 @@ class Trial:
 
     def ask(self, subject: Subject, power_w: float, flag: str | None = None) -> None:
         """In the kit's own watts."""
-        peer, now_s = subject.peer, time.monotonic()
-        subject.asked_w, subject.samples, subject.silenced = power_w, [], False
-        subject.asked_s = subject.commanded_s = now_s
+        sign = (power_w > 0) - (power_w < 0)
+        bus_v = subject.points[sign][0] if sign in subject.points else self.nominal_v
+        subject.asked_w = power_w
+        self._order(
+            subject, Setpoint(power_w * subject.peer.fit.scale, bus_v=bus_v), flag if power_w else LET_GO
+        )
+
+    def impose(self, subject: Subject, volts: float) -> None:
+        self._order(subject, Setpoint(bus_v=volts), None)
+
+    def _order(self, subject: Subject, setpoint: Setpoint, flag: str | None) -> None:
+        subject.samples, subject.silenced = [], False
+        subject.asked_s = subject.commanded_s = now_s = time.monotonic()
         self._step += 1
-        setpoint = Setpoint(power_w * peer.fit.scale, bus_v=self._bus_v)
-        peer.open_step(Order(self._step, 1, setpoint, flag if power_w else LET_GO), now_s)
+        subject.peer.open_step(Order(self._step, 1, setpoint, flag), now_s)
 
     def until(
         self, subjects: Iterable[Subject], is_done: Callable[[Subject], object], timeout_s: float
@@ -130,6 +144,8 @@ class Trial:
             elif not (peer := (subject := self._listeners[address, message.topic]).peer).is_echo(message):
                 before_s = peer.measured_s
                 peer.receive(message, heard_s)
+                if peer.fit.by_voltage and peer.answer is None:  # it is on its way to the voltage
+                    continue
                 # A gateway repeats its device's last reading, which is no new sample.
                 if peer.latest and peer.measured_s > max(
                     before_s + 0.05 * bool(peer.behind), subject.asked_s

@@ -8,9 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from hil.emulator.storage import Storage
 from hil.firmware.guard import Guard, decode, is_number
-from hil.protocol import OFFLINE, ONLINE, Message, Topics
+from hil.protocol import OFFLINE, ONLINE, VOLTAGE, Message, Topics
+from plant.curves import Curve
 
 HEARTBEAT_S = 0.8
 MAX_STEP_S = 3600
@@ -51,20 +54,22 @@ class EmulatedKit:
         limit_w: float,
         faults: Sequence[Fault] = (),
         seed: int = 0,
+        curve_w: Curve = ((0.0, 0.0),),
     ) -> None:
+        """`curve_w` is the power with which it answers a voltage."""
         self.household, self.storage, self.faults = household, storage, faults
         self.power_w = 0.0
         self.guard = Guard(secrets.token_hex(4), limit_w)
         self.subscriptions = {topics.stop: 1, topics.command(household): 0}
         self.will = Message(topics.status(household), OFFLINE.encode(), retained=True)
-        self._topics, self._limit_w = topics, limit_w
+        self._topics, self._limit_w, self._curve_w = topics, limit_w, np.transpose(curve_w)
         self._chance = random.Random(f"{seed} {household} link")
         self._boots = [self.guard.boot]
         self._stop = b""
         self._time_s = -1.0  # simulated, as the commands tell it
         self._run = ""
         self._step: object = None
-        self._step_w = self._step_asked_w = 0.0
+        self._step_w = self._step_asked_w = self._step_soc = self._step_s = 0.0
         self._report_s = 0.0
         self._delayed: deque[tuple[float, Message]] = deque()
 
@@ -100,16 +105,20 @@ class EmulatedKit:
             self.send(self._delayed.popleft()[1])
 
     def _obey(self, fields: dict) -> None:
-        """Simulated time passes once per step, however often its command is repeated."""
+        """Simulated time passes once per step, under the last of its commands."""
         step, asked_w = (fields["run"], fields.get("step")), self.guard.battery_w
-        dt_s = fields.get("dt_s", 0)
-        if step != self._step and is_number(dt_s) and 0 < dt_s <= MAX_STEP_S:
-            self._step, self._step_asked_w = step, asked_w
-            self._step_w = self.storage.advance(asked_w, dt_s)
-        if asked_w == self._step_asked_w:
-            self.power_w = self._step_w
-        else:  # another setpoint within the step: follow it, in next to no time
-            self.power_w = self.storage.advance(asked_w, 1e-3)
+        if fields.get("couple") == VOLTAGE and is_number(fields.get("bus_v")):
+            asked_w = min(
+                max(float(np.interp(fields["bus_v"], *self._curve_w)), -self._limit_w), self._limit_w
+            )
+        if step != self._step:
+            dt_s = fields.get("dt_s", 0)
+            self._step, self._step_soc, self._step_asked_w = step, self.storage.soc, math.nan
+            self._step_s = dt_s if is_number(dt_s) and 0 < dt_s <= MAX_STEP_S else 1e-3
+        if asked_w != self._step_asked_w:
+            self.storage.soc, self._step_asked_w = self._step_soc, asked_w
+            self._step_w = self.storage.advance(asked_w, self._step_s)
+        self.power_w = self._step_w
 
     def _report(self, now_s: float) -> None:
         self._report_s = now_s + HEARTBEAT_S

@@ -18,7 +18,8 @@ from hil.gateway.parts import Write
 from hil.gateway.profile import Profile
 from hil.gateway.record import Record
 from hil.gateway.settings import Setting, Terminals
-from hil.protocol import Setpoint
+from hil.gateway.voltage import ImposedVoltage
+from hil.protocol import VOLTAGE, Setpoint
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Hookup:
     armed: bool
     limit_w: float  # the most that it is asked for
     rated_w: float  # well above this is an emergency
+    by_voltage: bool = False  # it imposes the bus voltage on a kit, and is asked for no power
+
+    @property
+    def drives(self) -> tuple[str, ...]:
+        return (VOLTAGE,) if self.by_voltage else self.profile.drives
 
 
 class Demand(NamedTuple):
@@ -57,9 +63,12 @@ class Device(ABC):
         self.timers = [setting for setting in self.settings if setting.write.is_timer]
         self.switches = [setting for setting in self.settings if setting.write.is_switch]
         self.numbers = [s for s in self.settings if s not in (*self.timers, *self.switches)]
-        # What says whether it is on: its switches, or with none its power setpoints.
-        self.outputs = self.switches or [s for s in self.numbers if s.write.setpoint == "battery_w"]
-        self._limits = Limits(self.profile, hookup.limit_w, hookup.rated_w, hookup.armed, time.monotonic())
+        # What says whether it is on: its switches, or with none its setpoints.
+        driven = "bus_v" if hookup.by_voltage else "battery_w"
+        self.outputs = self.switches or [s for s in self.numbers if s.write.setpoint == driven]
+        drives = hookup.drives if hookup.armed else ()
+        self._limits = Limits(self.profile, hookup.limit_w, hookup.rated_w, drives, time.monotonic())
+        self._voltage = ImposedVoltage(self.profile, self.meter, self.settings) if VOLTAGE in drives else None
         self._terminals = {write: Terminals(write.max_v) for write in self.profile.writes if write.max_v}
         self._refresh_s = min(1.0, (self.profile.dead_man_s or math.inf) / 3)
         self._reported_s = self._lapsed_s = -math.inf
@@ -116,6 +125,10 @@ class Device(ABC):
                     return Problem(name, f"it is kept off: {setting.complaint()}", _remedy(setting.write))
         return None
 
+    def is_settling(self, demand: Demand, now_s: float) -> bool:
+        """Whether its readings are not yet those at the voltage that was asked for."""
+        return self._voltage is not None and not self._voltage.has_reached(demand.setpoint.bus_v, now_s)
+
     def is_idle(self, now_s: float) -> bool:
         seen_off = bool(self.switches) and all(s.source and s.is_safe and s.confirmed for s in self.switches)
         return self._limits.is_idle(self.meter.power_w(now_s), seen_off)
@@ -137,6 +150,11 @@ class Device(ABC):
             self._limits.asked(0.0, now_s)
             self.make_safe()
             return
+        numbers = self.numbers
+        if self._voltage:
+            bus_v = self._voltage.ramp(demand.setpoint.bus_v, now_s)
+            demand = demand._replace(setpoint=demand.setpoint._replace(battery_w=0.0, bus_v=bus_v))
+            numbers = self._voltage.in_order(numbers)
         self._limits.asked(demand.setpoint.battery_w, now_s)
         self._proven, refresh_s = True, min(self._refresh_s, demand.ttl_s / 4)
         payloads = {setting: self._payload(setting, demand, now_s) for setting in self.settings}
@@ -152,7 +170,7 @@ class Device(ABC):
             self.make_safe()
             return
         self._put_safe(switch for switch in self.switches if payloads[switch] == switch.write.safe)
-        for number in self.numbers:
+        for number in numbers:
             self._put_live(number, payloads[number], refresh_s)
         if any(number.is_safe and payloads[number] != number.payload for number in self.numbers):
             return  # it waits for its turn in the device's queue
@@ -250,7 +268,7 @@ class Device(ABC):
             if not divisor > 0:
                 return str(write.safe)
             value /= divisor
-        return setting.payload_for(write.scale * value)
+        return setting.payload_for(write.value_for(value))
 
     def _judge(self) -> None:
         """After anything has been heard."""
@@ -258,12 +276,17 @@ class Device(ABC):
         danger = self._limits.excess(self.meter, now_s)
         if self.meter.measured_s > self._reported_s and not self.meter.missing(now_s):
             self._reported_s, power_w = self.meter.heard_s, self.meter.power_w(now_s)
-            danger = danger or self._limits.disobedience(power_w, now_s)
+            if self._voltage:
+                danger = self._voltage.danger(now_s) or danger
+            else:
+                danger = danger or self._limits.disobedience(power_w, now_s)
             if short := self._limits.shortfall(power_w):
                 self._fell_short(short)
             for write, terminals in self._terminals.items():
                 terminals.learn(self.meter.value(str(write.per), now_s), power_w)
-            if self.meter.measured_s > self._safe_since_s and self.is_idle(now_s):
+            # A kit at rest takes no power from a voltage that is still there.
+            is_off = not self._voltage or all(output.confirmed for output in self.outputs)
+            if self.meter.measured_s > self._safe_since_s and self.is_idle(now_s) and is_off:
                 self.live = False
         for setting in self.settings:
             # By the device's own reports, since a silent one is stale and not disobedient. Over MQTT a switch

@@ -23,6 +23,7 @@ from hil.protocol import (
     OFFLINE,
     ONLINE,
     TEST_TIMER,
+    VOLTAGE,
     Behind,
     Message,
     Setpoint,
@@ -213,7 +214,9 @@ class Gateway:
                 )
                 if self._timer_test_s is not None:
                     self._timer_test_s, self.device.timer_due_s = None, math.inf
-                if fields.get(LET_GO) is True:
+                if fields.get(LET_GO) is True or self.device.hookup.by_voltage != (
+                    fields.get("couple") == VOLTAGE
+                ):
                     self._demand = None
                 elif fields.get(TEST_TIMER) is True and self.device.profile.has_timer:
                     timer_s = self.device.profile.dead_man_s or ttl_s
@@ -244,7 +247,9 @@ class Gateway:
         device, now_s = self.device, time.monotonic()
         hookup, profile, problem = device.hookup, device.profile, device.problem(now_s)
         readings = {name: device.meter.value(name, now_s) for name in profile.reported}
-        state = (self._guard.mode, device.live, problem, device.meter.measured_s)
+        demand = self._demand if self._guard.mode == "run" else None
+        settling = demand is not None and device.is_settling(demand, now_s)
+        state = (self._guard.mode, device.live, problem, device.meter.measured_s, settling)
         if not (answer or state != self._reported or now_s >= self._report_s):
             return
         self._reported, self._report_s = state, now_s + HEARTBEAT_S
@@ -255,9 +260,12 @@ class Gateway:
             timer=profile.has_timer and device.record.timer_seen,
             timer_in_profile=profile.has_timer,
             reads_back=profile.reads_back,
-            drives=profile.drives,
+            drives=hookup.drives,
             modelled=tuple(name for name in ("battery_w", "soc") if name not in readings),
         )
+        if hookup.by_voltage:
+            behind = replace(behind, min_v=profile.range_v[0], max_v=profile.range_v[1])
+            behind = replace(behind, reads_back=profile.reads_back and "bus_v" in readings)
         if problem:
             behind = replace(behind, fault=problem.fault[:1000], remedy=problem.remedy[:1000])
         elif math.isfinite(device.meter.measured_s):
@@ -265,9 +273,8 @@ class Gateway:
         if hookup.armed:
             readings = dict.fromkeys(("max_discharge_w", "max_charge_w"), hookup.limit_w) | readings
         fields = json.loads(self._guard.telemetry(_milliseconds(now_s), readings))
-        self._link.publish(
-            _json(self._topics.telemetry(self.household), fields | {"gateway": asdict(behind)})
-        )
+        fields |= {"gateway": asdict(behind)} | ({"settling": True} if settling else {})
+        self._link.publish(_json(self._topics.telemetry(self.household), fields))
 
     def _alarm(self, why: str) -> None:
         if self.emergency is None:

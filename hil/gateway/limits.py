@@ -11,9 +11,10 @@ _IDLE = 0.02
 
 
 class Limits:
-    def __init__(self, profile: Profile, limit_w: float, rated_w: float, armed: bool, now_s: float) -> None:
-        self._profile, self._limit_w, self._rated_w = profile, limit_w, rated_w
-        self._drives = profile.drives if armed else ()
+    def __init__(
+        self, profile: Profile, limit_w: float, rated_w: float, drives: tuple[str, ...], now_s: float
+    ) -> None:
+        self._profile, self._limit_w, self._rated_w, self._drives = profile, limit_w, rated_w, drives
         self._asked: dict[float, float] = {}  # a power, and when it was last asked for
         self._unknown_until_s = now_s + profile.max_age_s  # someone may have left it on
         self._strikes = self._misses = 0

@@ -150,6 +150,7 @@ class Write(Target):
     per: str | None = None  # divide by `bus_v` or by a reading, to turn watts into amperes
     max_v: Positive | None = None  # says that `per` is the device's own voltage, and the most that it gives
     scale: float = 1.0
+    offset: float = 0.0  # added after the scale
     min: float = -math.inf
     max: float = math.inf
     step: Positive | None = None  # the device's resolution
@@ -168,6 +169,9 @@ class Write(Target):
     @property
     def is_timer(self) -> bool:
         return self.setpoint == "ttl_s"
+
+    def value_for(self, setpoint: float) -> float:
+        return self.scale * setpoint + self.offset
 
     def level(self, payload: str) -> float:
         """The number in one of this write's own payloads."""

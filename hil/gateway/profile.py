@@ -29,6 +29,7 @@ class Profile(Part):
     dead_man_s: Positive | None = None  # the device goes safe by itself this long after its last write
     timeout_s: Positive = 0.5  # for an instrument's answer
     write_gap_s: Annotated[float, Field(ge=0)] | None = None  # for a device on MQTT that queues its writes
+    slew_v_per_s: Positive = 10.0  # the fastest that an imposed voltage moves
     instruments: tuple[str, ...] = ("",)  # in the order of their addresses
     availability: Availability | None = None
     heartbeat: Heartbeat | None = None
@@ -101,6 +102,22 @@ class Profile(Part):
             "switch": bool(writes) and not ends,
         }
         return tuple(word for word, can in able.items() if can)
+
+    @property
+    def voltage_writes(self) -> list[Write]:
+        return [write for write in self.writes if write.setpoint == "bus_v" and not write.is_switch]
+
+    @property
+    def range_v(self) -> tuple[float, float]:
+        """The bus voltages that all of the `voltage_writes` can follow."""
+        ends = [sorted((end - w.offset) / w.scale for end in (w.min, w.max)) for w in self.voltage_writes]
+        return max(low for low, _ in ends), min(high for _, high in ends)
+
+    @property
+    def current_limits(self) -> dict[str, float]:
+        """By reading, for a supply that imposes a voltage."""
+        limits = {name: source.limit for name, source in self.readings.items() if name not in Reading._fields}
+        return {name: limit for name, limit in limits.items() if limit}
 
     def interface_of(self, instrument: str) -> str:
         return next(place.interfaces[0] for place in self.places if place.instrument == instrument)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from feederlab.bench.summary import bench_headlines, low_capacity
+from feederlab.bench.summary import bench_headlines, by_voltage, low_capacity
 from feederlab.report.parts.marks import (
     BLUE,
     GREEN,
@@ -121,7 +121,13 @@ def kit_charts(
         rated = _soc_as_rated(time_axis, own["soc"], own["battery_w"], kit["capacity_wh"], efficiency)
         lower = {"yaxis": "y2"}
         series = [
-            Series("Asked", "W", own["asked_w"], ORANGE, {"line": {"width": 3}}),
+            Series(
+                "In the plant" if by_voltage(kit) else "Asked",
+                "W",
+                own["asked_w"],
+                ORANGE,
+                {"line": {"width": 3}},
+            ),
             Series("Measured", "W", own["battery_w"] * out, INK, {"line": {"width": 1.1}}),
             Series("SoC at rated capacity", "%", _at_ends(rated), GREY, lower | {"line": {"dash": "dot"}}),
             Series("SoC reported", "%", _at_ends(own["soc"] * out), GREEN, lower | {"line": {"width": 2}}, 3),
@@ -180,7 +186,8 @@ def _at_ends(soc: Floats) -> Floats:
 
 
 def _kind(kit: Kit) -> str:
-    return EMULATED if kit["kind"] == EMULATED else f"outside, {kit['kind']}"
+    kind = EMULATED if kit["kind"] == EMULATED else f"outside, {kit['kind']}"
+    return kind + ", on a voltage" * by_voltage(kit)
 
 
 def _off_target(kit: Kit) -> bool:
@@ -193,6 +200,10 @@ def _findings(kit: Kit) -> str:
         found.append(f"delivered {kit['delivered_share']:.0%} of the power asked")
     if low_capacity(kit):
         found.append(f"holds {kit['apparent_capacity_wh']:.0f} of {kit['capacity_wh']:g} Wh")
+    if kit.get("unsettled_steps"):
+        found.append(f"oscillated in {counted(kit['unsettled_steps'], 'step')}")
+    if kit.get("voltage_limited_steps"):
+        found.append(f"was held at a voltage limit for {counted(kit['voltage_limited_steps'], 'step')}")
     if kit["stale_steps"]:
         found.append(f"out of the loop for {counted(kit['stale_steps'], 'step')}")
     return "; ".join(found)
