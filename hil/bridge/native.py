@@ -7,7 +7,7 @@ neither move a battery nor lock the real kit out, and a real reboot costs one ro
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from hil.bridge.peer import Fit, Order, Peer
 from hil.errors import Problem
@@ -29,6 +29,7 @@ from hil.protocol import (
 )
 
 _NUDGE_S = 0.25  # least time between commands that a candidate's own messages provoke
+_LEAD = 0.015  # of the voltage, for a kit at its full power
 _REMEMBERED = 512  # commands that may be under way to one kit
 
 
@@ -88,6 +89,10 @@ class NativeKit(Peer):
         elif self._last and self.zero_asked_s is None:  # it was never commanded, so its last word stands
             self.zero_asked_s = now_s
             self._confirm_zero(self._last)
+        elif last and self._last and self.fit.by_voltage and not (self.at_zero or self.behind):
+            # A kit that goes on answering the voltage is led to where it rests.
+            share = min(max(self._last.reading.battery_w / self.fit.limit_w, -1.0), 1.0)
+            self.order = replace(last, setpoint=Setpoint(bus_v=last.setpoint.bus_v * (1 + _LEAD * share)))
         self.command(now_s)
 
     def not_ready(self, now_s: float) -> Problem | None:
