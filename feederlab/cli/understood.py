@@ -12,18 +12,24 @@ from feederlab.inputs.outages import OutageFile, understand_outages
 from feederlab.inputs.tables.columns import listing
 from feederlab.inputs.tables.regular import describe_duration, describe_gaps
 from feederlab.inputs.weather.read import Reading
+from feederlab.inputs.weather.series import Weather
 from feederlab.units import DAY_S
 
 if TYPE_CHECKING:
     from feederlab.setup.prepare import Setup
 
 Facts = Iterator[tuple[str, str]]
-_MARKS = {"start": "the start of each interval", "end": "the end of each interval", "instant": "instants"}
+_MARKS = {
+    "start": "the start of each interval",
+    "end": "the end of each interval",
+    "instant": "instants",
+    "change": "changes, each of which holds until the next",
+}
 
 
 def describe_weather(reading: Reading) -> Facts:
     series, sun = reading.weather, reading.sun
-    place, frame = series.place, series.frame.tz_convert(series.place.timezone)
+    place = series.place
     for file in reading.files:
         found = file.quantities
         columns = {
@@ -36,22 +42,31 @@ def describe_weather(reading: Reading) -> Facts:
         yield "format", file.origin.format
         yield "columns", ", ".join(f"{name} from {column}" for name, column in columns.items() if column)
         yield "stamps", f"{_MARKS[file.convention]}, {zone}"
+    yield from _weather(series)
+    verdict = "FAILED" if sun.verdict == "failed" else sun.verdict
+    yield "sun check", f"{verdict}: {sun.finding}. {sun.remedy}".strip()
+
+
+def _weather(series: Weather) -> Facts:
+    place, frame = series.place, series.frame.tz_convert(series.place.timezone)
     yield "site", f"latitude {place.latitude:g}, longitude {place.longitude:g}"
     yield "zone", f"{place.timezone} (UTC{frame.index[0].isoformat()[-6:]})"
     yield "span", _span(series.start, series.end, place.timezone)
     yield "step", describe_duration(series.step_s)
     filled = frame["filled"].to_numpy()
     yield "gaps", describe_gaps(filled, frame.index, series.step_s) if filled.any() else "none"
-    yield from _daily_energy(
-        frame["ghi"], series.step_s, "Wh per kW of panels" if series.is_pv_output else "Wh/m²"
-    )
-    verdict = "FAILED" if sun.verdict == "failed" else sun.verdict
-    yield "sun check", f"{verdict}: {sun.finding}. {sun.remedy}".strip()
+    sun = _by_own_days(frame["ghi"], series.step_s) if frame["ghi"].iloc[0] == 0 else frame["ghi"]
+    yield from _daily_energy(sun, series.step_s, "Wh per kW of panels" if series.is_pv_output else "Wh/m²")
+    air = frame["temp_air"]
+    yield "temperature", f"mean {air.mean():.1f} °C, least {air.min():.1f}, most {air.max():.1f}"
 
 
 def describe_files(setup: "Setup") -> Facts:
-    """The scenario's files of loads and of outages."""
+    """The scenario's files of weather, loads and outages."""
     scenario, zone = setup.scenario, setup.clock.timezone
+    if scenario.weather.file:
+        yield "weather", setup.weather_source
+        yield from _weather(setup.environment.sunshine.weather)
     if scenario.loads.profiles and setup.environment.metered:
         yield "loads", Path(scenario.loads.profiles.file).name
         yield from _loads(setup.environment.metered.measured, zone)
@@ -69,10 +84,8 @@ def _loads(loads: MeasuredLoads, zone: str) -> Facts:
     yield "columns", f"{whose} from {listing(loads.columns)}"
     yield "span", _span(starts[0], starts[-1] + step, zone)
     yield "step", describe_duration(loads.step_s)
-    # Whole days from the first row, since a file from another zone begins and ends within a local day.
     whole = len(starts) - len(starts) % (DAY_S // loads.step_s)
-    days = total_w[:whole].set_axis(pd.date_range("2001-01-01", periods=whole, freq=step))
-    yield from _daily_energy(days, loads.step_s, "Wh")
+    yield from _daily_energy(_by_own_days(total_w[:whole], loads.step_s), loads.step_s, "Wh")
     yield "peak", f"{total_w.max():,.0f} W, first at {total_w.idxmax():%Y-%m-%d %H:%M}"
 
 
@@ -83,8 +96,8 @@ def _outages(read: OutageFile, zone: str) -> Facts:
         return
     start, end = read.span or (outages[0].start, max(outage.end for outage in outages))
     yield "span", _span(start, end, zone)
-    if read.step_s:
-        yield "step", describe_duration(read.step_s)
+    if read.span:
+        yield "step", describe_duration(read.step_s) if read.step_s else "none, as each row is a change"
     down_s, until = 0.0, start
     for outage in outages:  # overlaps count once
         down_s += max((outage.end - max(outage.start, until)).total_seconds(), 0)
@@ -96,7 +109,7 @@ def _outages(read: OutageFile, zone: str) -> Facts:
         pd.Timestamp(time).tz_convert(zone).date() for time in (start, end - dt.timedelta(seconds=1))
     )
     days = (end - start) / dt.timedelta(days=1) if read.span else (last - first).days + 1
-    yield "hours", f"{down_s / 3600:,.1f} h in all, {down_s / 3600 / days:.1f} h a day"
+    yield "hours", f"{round(down_s / 3600, 2):,} h in all, {down_s / 3600 / days:.1f} h a day"
 
 
 def _span(start: dt.datetime, end: dt.datetime, zone: str) -> str:
@@ -104,6 +117,11 @@ def _span(start: dt.datetime, end: dt.datetime, zone: str) -> str:
     return (
         f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, {describe_duration((end - start).total_seconds())}"
     )
+
+
+def _by_own_days(power: pd.Series, step_s: int) -> pd.Series:
+    """With days that count from the first row, since a file from another zone begins and ends within a local day."""
+    return power.set_axis(pd.date_range("2001-01-01", periods=len(power), freq=f"{step_s}s"))
 
 
 def _daily_energy(power: pd.Series, step_s: int, unit: str) -> Facts:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from feederlab.errors import bad_input, suggest
+from feederlab.errors import InputError, bad_input, suggest
 from feederlab.inputs.load_columns import (
     SETTING,
     UNITS,
@@ -21,17 +21,24 @@ from feederlab.inputs.load_columns import (
 )
 from feederlab.inputs.tables.columns import ENERGY_J, Column, listing
 from feederlab.inputs.tables.gaps import fill_from_other_days
+from feederlab.inputs.tables.numerals import MISSING_NUMBERS
 from feederlab.inputs.tables.regular import (
     Grid,
     Intervals,
     describe_duration,
     describe_gaps,
+    held_intervals,
     lay_on_grid,
     merge_repeats,
     to_intervals,
 )
 from feederlab.inputs.tables.series import SeriesReader
-from feederlab.inputs.tables.several import require_one_series, source_columns, together_with
+from feederlab.inputs.tables.several import (
+    require_one_series,
+    require_one_source,
+    source_columns,
+    together_with,
+)
 from feederlab.inputs.tables.table import Body
 from feederlab.scenario.files import LoadProfiles
 from feederlab.units import DAY_S
@@ -39,6 +46,7 @@ from plant.arrays import Floats, Ints
 
 _FURTHER_HINTS = f"Set {SETTING}.unit too, unless the heading gives it."
 _LONGEST_UNSEEN_S = 3 * 3600  # of each day; more would be made up rather than filled in
+_HOW_TO_HOLD = f"If a row is written only when the load changes, set {SETTING}.stamps to change."
 _ANY_MONDAY_S = int(pd.Timestamp("2021-01-04").timestamp())  # the date of a profile that has none
 
 
@@ -63,11 +71,17 @@ def read_loads(profiles: LoadProfiles, households: Sequence[str], timezone: str)
         table, [column for column in table.columns if column not in times.columns], ids, profiles
     )
     used = [*times.columns, *found.values, *filter(None, (found.whose, found.units))]
-    sources = source_columns(table, but=used)
+    stated = profiles.stamps or times.convention
+    on_change = stated == "change"
+    sources = source_columns(table, used, on_change)
     with together_with(missing_units(table, found, profiles.unit)):
         body = table.read([*used, *sources], profiles.decimal, SETTING)
         stamps = reader.stamps(body, times, profiles.date_order)
-        readings = np.column_stack([body.numbers(column) for column in found.values])
+        try:
+            readings = np.column_stack([body.numbers(column) for column in found.values])
+        except InputError:  # the text may be the state of some other sensor
+            require_one_source(body, stamps.moment_s, None, sources)
+            raise
         groups = _rows_by_household(body, found.whose, ids) if found.whose else {}
         slot = stamps.moment_s * max(len(groups), 1)  # rows of different households do not clash
         for number, rows in enumerate(groups.values()):
@@ -86,21 +100,33 @@ def read_loads(profiles: LoadProfiles, households: Sequence[str], timezone: str)
     if not stamps.dated:
         stamps = replace(stamps, wall_s=stamps.wall_s + _ANY_MONDAY_S)
     zone = ZoneInfo(profiles.timezone) if profiles.timezone else times.zone or ZoneInfo(timezone)
-    convention = profiles.stamps or times.convention or stamps.implied_convention(body)
+    convention = stated or stamps.implied_convention(body)
+    if on_change:
+        _refuse_empty_cells(body, found.values)
 
     def intervals(rows: Ints | slice) -> Intervals:
         part = replace(body, rows=body.rows[rows])
         own = replace(stamps, wall_s=stamps.wall_s[rows], offset_s=stamps.offset_s[rows])
         if stamps.counted and groups:
             own = replace(own, wall_s=stamps.wall_s[: len(own.wall_s)])
-        time_s, merged = merge_repeats(own.in_utc(zone, part), values[rows], part, profiles.repeats)
+        time_s, merged = merge_repeats(
+            own.in_utc(zone, part), values[rows], part, profiles.repeats, on_change
+        )
         _refuse_meter_readings(merged, amounts, found.values, table.path)
-        return to_intervals(time_s, merged, convention, amounts, table.path)
+        piece = to_intervals(time_s, merged, convention, amounts, table.path)
+        if not (stated or stamps.counted or any(amounts)):
+            _refuse_doubtful_silences(time_s, merged, piece, table.path)
+        return piece
 
     pieces = [intervals(rows) for rows in groups.values()] or [intervals(slice(None))]
     grid, names = lay_on_grid(pieces, table.path, side_by_side=bool(groups)), tuple(groups) or found.owners
+    if on_change:
+        longest = describe_duration(max(piece.width_s.max() for piece in pieces))
+        body.note(
+            f"it is read as written on change: each value holds until the next row, for up to {longest}."
+        )
     starts = grid.starts.tz_convert(timezone)
-    _check_cover(grid, starts, body, [repr(name) for name in names] or [listing(found.values)])
+    _check_cover(grid, starts, body, [repr(name) for name in names] or [listing(found.values)], on_change)
     power_w = fill_from_other_days(grid.values, grid.step_s) * profiles.scale
     return MeasuredLoads(
         starts[0], grid.step_s, power_w, names or None, tuple(found.values), tuple(body.notes)
@@ -127,7 +153,36 @@ def _in_si_units(
     return values.sum(axis=1, keepdims=True), amounts[:1]
 
 
-def _check_cover(grid: Grid, starts: pd.DatetimeIndex, body: Body, names: list[str]) -> None:
+def _refuse_empty_cells(body: Body, columns: list[Column]) -> None:
+    """Where logs written on change stand side by side, each row may hold only the value that changed."""
+    for column in columns if len(columns) > 1 else ():
+        if (empty := body.cells[column] == "").any():
+            fault = "the cell is empty, which may mean that the value is unchanged or that it is missing"
+            remedy = "Repeat the value above it, or write NaN."
+            raise bad_input(body.place(int(empty.argmax()), column), fault, remedy)
+
+
+def _refuse_doubtful_silences(time_s: Ints, power_w: Floats, as_gaps: Intervals, path: Path) -> None:
+    """Rows that stop day after day may be lost, or left out as unchanged. Stops if the energy depends on which."""
+    spacing_s, span_s = np.diff(time_s), time_s[-1] - time_s[0]
+    silences_s = spacing_s[spacing_s > 1.5 * np.median(spacing_s)]
+    if len(silences_s) < max(3, span_s // DAY_S) or silences_s.sum() < 0.05 * span_s:
+        return
+    if (np.diff(power_w, axis=0) == 0).all(axis=1).mean() > 0.5:  # so unchanged values are written too
+        return
+    grids = (lay_on_grid([rows], path) for rows in (held_intervals(time_s, power_w), as_gaps))
+    held_wh, filled_wh = (
+        24 * np.nansum(fill_from_other_days(grid.values, grid.step_s).mean(axis=0)) for grid in grids
+    )
+    if abs(held_wh - filled_wh) > 0.03 * held_wh:
+        fault = (
+            f"the rows pause {len(silences_s):,} times. That gives {held_wh:,.0f} Wh a day if each value "
+            f"holds until the next row, but {filled_wh:,.0f} Wh if rows are missing"
+        )
+        raise bad_input(path, fault, f"{_HOW_TO_HOLD} If rows are missing, set it to start or end.")
+
+
+def _check_cover(grid: Grid, starts: pd.DatetimeIndex, body: Body, names: list[str], on_change: bool) -> None:
     path, missing, per_day = body.table.path, np.isnan(grid.values), DAY_S // grid.step_s
     if len(starts) < per_day:
         fault = f"the rows cover {describe_duration(len(starts) * grid.step_s)}, which is less than a day"
@@ -144,15 +199,17 @@ def _check_cover(grid: Grid, starts: pd.DatetimeIndex, body: Body, names: list[s
         fault = f"{worst} has no value in the same {describe_duration(unseen_s.max())} of every day"
         remedy = (
             f"If other rows or columns hold those hours, list them too in {SETTING}.where or {SETTING}.column. "
-            "If nothing is used then, write 0."
+            f"If nothing is used then, write 0. {_HOW_TO_HOLD}"
         )
         raise bad_input(path, fault, remedy)
     gaps = describe_gaps(missing.sum(axis=1) > 0, starts, grid.step_s)
-    body.note(f"{gaps}. Gaps are filled from the same time of other days.")
+    body.note(
+        f"{gaps}. Gaps are filled from the same time of other days. {'' if on_change else _HOW_TO_HOLD}".strip()
+    )
 
 
 def _cleaned(body: Body, column: Column, values: Floats) -> Floats:
-    values = np.where(np.isin(values, (-99, -999, -9999, -99999)), np.nan, values)
+    values = np.where(np.isin(values, MISSING_NUMBERS), np.nan, values)
     if (negative := values < 0).any():
         if negative.sum() > (values > 0).sum():
             fault = "the values are mostly negative"

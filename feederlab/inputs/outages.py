@@ -15,6 +15,7 @@ from feederlab.errors import InputError, Problem, bad_input
 from feederlab.inputs.availability import read_availability
 from feederlab.inputs.outage_times import starts_and_ends
 from feederlab.inputs.tables.columns import Column, listing, squash
+from feederlab.inputs.tables.dates import looks_like_time
 from feederlab.inputs.tables.series import SeriesReader
 from feederlab.inputs.tables.several import (
     ask_where,
@@ -40,6 +41,7 @@ _ROLES = {
     "start": rf"start|beg[ia]n|inicio|debut|^(from|von)(_|$)|{_SUPPLY}(off|out|lost|fail(ed|ure))(_|$)",
     "when": r"^(outage_?)?(date|day|time|date_?time|time_?stamp|fecha|hora|datum|at|when)(_?(utc|local))?$",
 }
+_PLAIN_WORDS = "outage|blackout|interruption|event|cut|power|supply|grid|went|came|of|in|de|utc|local"
 _DESCRIBES = re.compile(
     "caus|reason|type|kind|categ|comment|note|remark|descr|detail|status|report|source|day"
 )
@@ -101,15 +103,13 @@ def _read_log(outage: Outage, timezone: str, setting: str) -> OutageFile:
     flag = _flag_column(table, roles.get("announced", []))
     used = [*starts, *ends, *durations[:1], *filter(None, [flag])]
     with together_with(_several_areas(table, used, setting)):
+        or_state = f"If a column has the grid's state or its voltage, name it in {setting}.column."
         if not starts:
-            remedy = (
-                f"Name the columns in {setting}.time_column and {setting}.end_column. {reader.how_to_stamp}"
-            )
-            raise table.lacks("column for the start", remedy)
+            remedy = f"Name the columns in {setting}.time_column and {setting}.end_column."
+            raise table.lacks("column for the start", f"{remedy} {or_state} {reader.how_to_stamp}")
         if not ends and not durations:
-            remedy = f"Name it in {setting}.end_column, or add one named end, hours or minutes. "
-            remedy += f"If a column has 1 for a grid that is up and 0 for down, name it in {setting}.column."
-            raise table.lacks("column for the end or the duration", remedy)
+            remedy = f"Name it in {setting}.end_column, or add one named end, hours or minutes."
+            raise table.lacks("column for the end or the duration", f"{remedy} {or_state}")
         if not ends and durations[0].has_twin:
             raise bad_input(table.path, f"the duration may be any of {listing(durations)}", "Keep one.")
         labels = [c for c in table.columns[:50] if c not in used and _may_name_areas(table, c)]
@@ -124,15 +124,38 @@ def _read_log(outage: Outage, timezone: str, setting: str) -> OutageFile:
             announced = _announced(body, index, flag) if flag and end > start else None
             outages.append(LoggedOutage(start, end, outage.announced if announced is None else announced))
     if not outages:
+        _require_a_true_header(table, [c for c in (*starts, *ends, *durations[:1]) if c.key not in names])
         body.note("it lists no outages.")
     _check_overlaps(body, outages)
     for column in labels:
         if 1 < len(set(cells := body.cells[column].tolist())) <= len(cells) / 2:
             body.note(f"all its outages count. If {column} tells areas apart, pick one with {setting}.where.")
     lasting = {logged for logged in outages if logged.end > logged.start}
+    if instants := [index for index, logged in enumerate(outages) if logged.end == logged.start]:
+        if not lasting and ends:
+            fault = "every outage ends at the moment when it starts"
+            raise bad_input(body.place(0), fault, "Give each start and each end its time of day.")
+        body.note(
+            f"{len(instants)} of its outages have no length, such as that in row {body.rows[instants[0]]}."
+        )
     return OutageFile(
         sorted(lasting, key=lambda each: (each.start, each.end, each.announced)), tuple(body.notes)
     )
+
+
+def _require_a_true_header(table: Table, timing: list[Column]) -> None:
+    """With no rows under it, any sentence that has `from` and `to` in it would pass for an empty log."""
+    is_plain = all(
+        re.fullmatch(_PLAIN_WORDS, word) or any(re.search(pattern, word) for pattern in _ROLES.values())
+        for column in timing
+        for word in column.slug.split("_")
+    )
+    is_sentence = table.sheet.spaced and len(table.columns) > 2
+    has_rows_above = any(sum(map(looks_like_time, row)) > 1 for row in table.preamble)
+    if not is_plain or is_sentence or has_rows_above:
+        place = f"{table.path}, row {table.header_row + 1}"
+        remedy = "Write a table with the columns start and end, and a row for each outage."
+        raise bad_input(place, "this is no header of a table, so no outage can be read", remedy)
 
 
 def _several_areas(table: Table, used: list[Column], setting: str) -> list[Problem]:

@@ -92,7 +92,9 @@ class TableHints(Settings):
 class SeriesHints(TableHints):
     """How to read a table with a row for each interval."""
 
-    stamps: Literal["start", "end", "instant"] | None = Field(None, description="What a stamp marks.")
+    stamps: Literal["start", "end", "instant", "change"] | None = Field(
+        None, description="What a stamp marks. After a change, the value holds until the next row."
+    )
     repeats: Literal["first", "last", "mean"] | None = Field(
         None, description="What to keep of rows that give different values for one time."
     )
@@ -104,15 +106,16 @@ class SeriesHints(TableHints):
 
 
 def _one_of(units: tuple[str, ...]) -> BeforeValidator:
-    """Accepts a unit in any letter case, and m² or m^2 for m2."""
+    """Accepts a unit in any letter case, m² or m^2 for m2, and °F for F."""
     spellings = {unit.lower(): unit for unit in units}
     return BeforeValidator(
-        lambda text: spellings.get(str(text).lower().replace("²", "2").replace("^", ""), text)
+        lambda text: spellings.get(str(text).lower().replace("²", "2").replace("^", "").lstrip("°"), text)
     )
 
 
 IrradianceUnit = Literal["W/m2", "kW/m2", "Wh/m2", "kWh/m2", "J/m2", "kJ/m2", "MJ/m2", "J/cm2"]
 LoadUnit = Literal["W", "kW", "Wh", "kWh"]
+TemperatureUnit = Literal["C", "F", "K"]
 SunUnit = Literal[IrradianceUnit, LoadUnit, "kW/kWp", "W/kWp"]
 
 
@@ -122,6 +125,7 @@ class WeatherHints(SeriesHints):
     ghi_column: Columns | None = None
     column: Columns | None = Field(None, description="Holds PV output or irradiance, as its unit says.")
     temp_air_column: OneColumn | None = None
+    temp_air_unit: Annotated[TemperatureUnit, _one_of(get_args(TemperatureUnit))] | None = None
     wind_speed_column: OneColumn | None = None
     unit: Annotated[SunUnit, _one_of(get_args(SunUnit))] | None = Field(
         None, description="Of the irradiance or the PV output; an energy is per interval."

@@ -34,3 +34,12 @@ def test_an_earlier_file_is_not_overwritten_unasked(tmp_path):
     done = cli("weather", save(tmp_path, as_csv(sky())), "--out", out)
     assert (done.returncode, out.read_text()) == (2, "mine")
     assert "--overwrite" in done.stderr
+
+
+def test_check_says_how_the_weather_was_read_and_counts_each_day_of_a_file_in_utc(tmp_path):
+    truth = sky(days=4)[12:-84]
+    path = save(tmp_path, as_csv(truth.tz_convert("UTC"), "%Y-%m-%dT%H:%MZ"))
+    scenario = save(tmp_path, f"days: 1\nstart: 2022-03-13\nweather: {{file: {path.name}}}\n", "village.yaml")
+    done = cli("check", scenario, *SITE)
+    assert f"daily energy  mean {truth['ghi'].sum() / 12:,.0f} Wh/m²" in done.stdout
+    assert f"temperature   mean {truth['temp_air'].mean():.1f} °C" in done.stdout

@@ -80,11 +80,19 @@ class Column:
     name: str
     below: str = ""  # its cell in a row of units under the header
     has_twin: bool = False  # another column has the same name
+    stack: tuple[str, ...] = ()  # its cells in a header of several rows, from the top
 
     def __str__(self) -> str:
         if self.name and not self.has_twin and not self.name.isdigit():
             return repr(self.name[:60])
-        return f"column {self.position + 1}" + (f" ({self.name[:60]!r})" if self.name else "")
+        shown = " ".join(self.stack[-2:]) if self.has_twin and self.stack else self.name
+        return f"column {self.position + 1}" + (f" ({shown[:60]!r})" if shown else "")
+
+    @cached_property
+    def aliases(self) -> set[str]:
+        """Each cell of its stack and each run of them, squashed: `Solar` over `Rad.` gives solarrad too."""
+        cells = [squash(cell) for cell in self.stack]
+        return {"".join(cells[top:end]) for end in range(len(cells) + 1) for top in range(end)} - {""}
 
     @cached_property
     def slug(self) -> str:

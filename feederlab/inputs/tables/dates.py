@@ -23,7 +23,7 @@ _YEARS = range(1900, 2201)
 _ZONE = rf"(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|(?:{'|'.join(ABBREVIATIONS_H)})\b"
 _CLOCK = re.compile(
     r"(?<!\d)(?P<clock>(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    rf"(?:\s*(?P<half>[ap])\.?\s?m\b\.?)?(?:\s*(?P<zone>{_ZONE}))?)"
+    rf"(?:\s*(?P<half>[ap])(?:\.?\s?m)?\b\.?)?(?:\s*(?P<zone>{_ZONE}))?)"
     r"(?:/\d{4}-.*)?",  # the other end of an ISO 8601 interval
     re.IGNORECASE,
 )

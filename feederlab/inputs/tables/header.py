@@ -3,18 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import islice
 from pathlib import Path
 
 from feederlab.errors import InputError, bad_input
-from feederlab.inputs.tables.columns import Column, is_unit
+from feederlab.inputs.tables.columns import Column, is_unit, squash
 from feederlab.inputs.tables.dates import looks_like_time
 from feederlab.inputs.tables.numerals import is_number
 from feederlab.inputs.tables.sheets import Row, Sheet, candidate_sheets, has_text
 from feederlab.inputs.tables.table import Table
 
 _LONGEST_NAME = 200  # under the wrong delimiter, a whole row is one name
+_STACK_ROWS = 8  # of a header, on either side of its names
+_UNIX_TIME = re.compile(r"1\d{9}(\d{3}|\.\d+)?")
 _CLOCK_HEADING = re.compile(r"\d\d?[:h]\d\d(:00)?( ?[ap]m)?( ?(-|–|to) ?\d\d?[:h]\d\d(:00)?)?", re.IGNORECASE)
 
 # How many of a row's cells the caller knows as column names; the header is the row with the most.
@@ -33,22 +36,60 @@ def open_table(
         if _CLOCK_HEADING.fullmatch(row[len(row) // 2].strip()) and len(set(clocks)) >= 24:
             raise day_per_row(path)
     found = [(header, sheet) for sheet in sheets if (header := _find_header(sheet.head, recognise))]
+    # A lone cell over several columns is a title.
+    if all(len(sheet.head[header[-1]]) == 1 for header, sheet in found) and (
+        table := _headless(path, sheets)
+    ):
+        return table
     if not found:
         raise bad_input(
             path, "no row names the columns", f"Add a header above the first row of values. {or_else}".strip()
         )
     (known, *_, header_row), sheet = max(found, key=lambda pair: pair[0][:-1])
-    first_row, unit_rows = header_row + 1, []
-    for number, row in enumerate(sheet.head[header_row + 1 : header_row + 4], header_row + 1):
+    columns, first_row = _stacked(sheet.head, header_row)
+    notes = sheet_notes(sheet, [other for header, other in found if header[0] == known])
+    return Table(path, sheet, columns, header_row, first_row, notes)
+
+
+def _stacked(head: list[Row], header_row: int) -> tuple[tuple[Column, ...], int]:
+    """The columns, with what the rows round their names say of them, and the first row of values."""
+    names, first_row = head[header_row], header_row + 1
+    # SMA's header goes on, with nothing in its first column, down to a row of the date's format and the units.
+    for number, row in enumerate(head[first_row : first_row + _STACK_ROWS], first_row):
+        if has_text(row[:1]):
+            if re.search("(?i)yy|hh:mm", row[0]) and is_unit_row(row):
+                first_row = number
+            break
+    units = []
+    for number, row in enumerate(head[first_row : first_row + 3], first_row):
         if has_text(row):
             if not is_unit_row(row):
                 break
             first_row = number + 1
-            unit_rows.append(row)
-    notes = sheet_notes(sheet, [other for header, other in found if header[0] == known])
-    return Table(
-        path, sheet, columns_of(sheet.head[header_row], *unit_rows[:1]), header_row, first_row, notes
-    )
+            units.append(row)
+    stack = [row for row in head[max(header_row - _STACK_ROWS, 0) : first_row] if len(row) >= len(names) - 1]
+    units += [row for row in stack if row and squash(row[0]) in ("unit", "units")]
+    columns = columns_of(names, *units[:1])
+    if len(stack) > 1:
+        cells = [[*row, ""] for row in stack]
+        stacks = [tuple(filter(None, (row[c.position].strip() for row in cells))) for c in columns]
+        columns = tuple(replace(column, stack=own) for column, own in zip(columns, stacks, strict=True))
+    return columns, first_row
+
+
+def _headless(path: Path, sheets: list[Sheet]) -> Table | None:
+    """A logger's bare rows, each with its stamp. Their columns go by position."""
+    tables = []
+    for sheet in sheets:
+        for index, row in enumerate(sheet.head):
+            cells = [cell.strip() for cell in row if cell.strip()]
+            if len(cells) > 1 and (any(map(looks_like_time, cells[:12])) or _UNIX_TIME.fullmatch(cells[0])):
+                columns = columns_of([""] * max(map(len, sheet.head[index:])))
+                tables.append(Table(path, sheet, columns, index, index, sheet.notes))
+                break
+    # Where a stamp is the only thing that it parts, a delimiter is the space within that stamp.
+    tables = [table for table in tables if table.numeric() or not table.sheet.spaced]
+    return max(tables, key=lambda table: len(table.numeric()), default=None)
 
 
 def sheet_notes(chosen: Sheet, alike: Sequence[Sheet]) -> tuple[str, ...]:

@@ -5,7 +5,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_MISSING = re.compile(r"|[-–—?./*]+|n[./]?[ad]\.?|nan|null|none|nil|missing|[-+]?inf(inity)?|#.*|err(or)?")
+_MISSING = re.compile(
+    r"|[-–—?./*]+|n[./]?[ad]\.?|nan|null|none|nil|missing|[-+]?inf(inity)?|#.*|err(or)?"
+    r"|unavailable|unknown|undef(ined)?"
+)
+MISSING_NUMBERS = (-99, -999, -9999, -99999)
 # A thousand and more with one convention, and a little over one with the other.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _FORMS = {

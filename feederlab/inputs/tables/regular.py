@@ -27,6 +27,7 @@ class Intervals:
     width_s: Ints
     values: Floats  # (rows, columns), NaN where missing
     step_s: int  # every regular spacing among them is a multiple of it
+    held: bool = False  # each row lasts until the next, so they keep to no step of their own
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,22 @@ class Grid:
         return pd.date_range(first, periods=len(self.values), freq=f"{self.step_s}s", unit="ns")
 
 
-def merge_repeats(time_s: Ints, values: Floats, body: Body, keep: str | None) -> tuple[Ints, Floats]:
+def last_at_each_time(time_s: Ints) -> Ints:
+    """The rows in order of time. Of several changes within one second, only the latest is kept."""
+    rows = np.arange(len(time_s))[:: 1 if np.sign(np.diff(time_s)).sum() >= 0 else -1]
+    rows = rows[np.argsort(time_s[rows], kind="stable")]
+    return rows[np.r_[np.diff(time_s[rows]) > 0, True]]
+
+
+def merge_repeats(
+    time_s: Ints, values: Floats, body: Body, keep: str | None, on_change: bool = False
+) -> tuple[Ints, Floats]:
     """Sorts the rows and leaves one for each time."""
     if (np.diff(time_s) > 0).all():
         return time_s, values
+    if on_change and keep is None:
+        latest = last_at_each_time(time_s)
+        return time_s[latest], values[latest]
     by_time = pd.DataFrame(values).groupby(time_s)
     if keep is None and (clash := (by_time.max() - by_time.min() > 1e-9).any(axis=1)).any():
         first, *others = np.flatnonzero(time_s == clash.idxmax()).tolist()
@@ -69,6 +82,11 @@ def to_intervals(
     """Gives each row its interval. Columns marked in `amounts` hold joules per row, and become watts."""
     if len(time_s) < 2:
         raise bad_input(place, "one row is not a series", "Give at least a day of values.")
+    if convention == "change":
+        if any(amounts):
+            fault = "in a log written on change a value holds until the next row, which an energy cannot do"
+            raise bad_input(place, fault, "Use the log of a power, or set the hint stamps to start or end.")
+        return held_intervals(time_s, values)
     if np.median(np.diff(time_s)) < MIN_STEP_S - 5:
         time_s, values = _whole_minutes(time_s, values, convention, amounts)
         return Intervals(time_s, np.full(len(time_s), MIN_STEP_S), values, MIN_STEP_S)
@@ -89,6 +107,14 @@ def to_intervals(
     return Intervals(start_s, width_s, values, math.gcd(MAX_STEP_S, int(np.gcd.reduce(usual_s))))
 
 
+def held_intervals(time_s: Ints, values: Floats) -> Intervals:
+    """Each row lasts until the next. The last one completes its day, if some other has held for as long."""
+    width_s = np.diff(time_s)
+    rest_s = -(time_s[-1] + 1 - time_s[0] // MIN_STEP_S * MIN_STEP_S) % DAY_S + 1
+    last_s = rest_s if rest_s <= width_s.max() + MIN_STEP_S else 1
+    return Intervals(time_s, np.r_[width_s, last_s], values, MIN_STEP_S, held=True)
+
+
 def _whole_minutes(
     time_s: Ints, values: Floats, convention: Convention, amounts: Sequence[bool]
 ) -> tuple[Ints, Floats]:
@@ -104,7 +130,8 @@ def _usual_spacing(spacing_s: Ints, place: object) -> Ints:
     main_s = kinds[counts.argmax()] if regular else np.quantile(spacing_s, 0.5, method="lower")
     if main_s > MAX_STEP_S:
         fault = f"the rows are {describe_duration(main_s)} apart, which is too coarse"
-        raise bad_input(place, fault, "Use data with a row for every hour or less.")
+        remedy = "Use data with a row for every hour or less, or set the hint stamps to change"
+        raise bad_input(place, fault, f"{remedy} if each value holds until the next row.")
     firsts = np.flatnonzero(np.r_[True, np.diff(spacing_s) != 0])
     lengths, run_s = np.diff(np.r_[firsts, len(spacing_s)]), spacing_s[firsts]
     steady = (run_s == main_s) | ((lengths >= _STEADY_ROWS) & (run_s <= MAX_STEP_S))
@@ -118,7 +145,7 @@ def lay_on_grid(pieces: Sequence[Intervals], place: object, side_by_side: bool =
     """
     step_s = math.gcd(*(piece.step_s for piece in pieces))
     longest = max(pieces, key=lambda piece: len(piece.start_s))
-    phase_s = int(np.bincount(longest.start_s % step_s).argmax())
+    phase_s = 0 if longest.held else int(np.bincount(longest.start_s % step_s).argmax())
     first_s = min(int(piece.start_s.min()) for piece in pieces)
     last_s = max(int((piece.start_s + piece.width_s).max()) for piece in pieces)
     start_s = first_s - (first_s - phase_s) % step_s

@@ -16,14 +16,17 @@ from feederlab.inputs.tables.numerals import is_missing, is_number
 from feederlab.inputs.tables.table import Body, Table
 from plant.arrays import Floats, Ints
 
+SENSOR = "sensor|entity|item|topic|metric|measurement|field|channel|parameter|variable|statistic"
 _SOURCE = (
     "area|zon[ae]|region|province|county|district|municipality|city|town|village|community|suburb|ward"
-    "|locality|location|place|site|block|group|feeder|circuit|transformer|(sub)?stations?|sensor|device|logger"
+    "|locality|location|place|site|block|group|feeder|circuit|transformer|(sub)?stations?|device|logger"
     "|meter|customer|household|house|home|building|gebiet|ort|quartier|commune|barrio|bairro|contador|medidor"
+    f"|{SENSOR}"
 )
 _NAMES_A_SOURCE = re.compile(
     f"(affected|loadshedding|supply)?({_SOURCE})(s?affected|name|id|no|number|code)?"
 )
+_NAMES_A_COUNT = re.compile("(?!area|zone|block|group|ward).*saffected")
 _IS_A_SOURCE = re.compile(rf"({_SOURCE})[-_ ]?(\d+|[a-z])", re.IGNORECASE)
 
 
@@ -38,17 +41,18 @@ def together_with(problems: Sequence[Problem]) -> Iterator[None]:
         raise InputError(*problems)
 
 
-def source_columns(table: Table, but: Sequence[Column | None]) -> list[Column]:
+def source_columns(table: Table, but: Sequence[Column | None], on_change: bool = False) -> list[Column]:
     """The columns that say where a row is from, by their name or by cells such as `area-1`.
 
-    With no stamps to show that series overlap, any column of words may.
+    Where no shared stamps can show that series overlap, as in a log written `on_change`, any column of words may.
     """
     found = []
     for column in table.columns[:50]:
         if column in but or column.position in table.where or not (sample := table.sample(column)):
             continue
         by_name = _NAMES_A_SOURCE.fullmatch(column.key) and not _are_readings(column, sample)
-        if by_name or all(map(_IS_A_SOURCE.fullmatch, sample)) or (not table.stamped and holds_words(sample)):
+        by_words = (on_change or not table.stamped) and holds_words(sample)
+        if by_name or by_words or all(map(_IS_A_SOURCE.fullmatch, sample)):
             found.append(column)
     return found
 
@@ -60,10 +64,13 @@ def holds_words(sample: list[str]) -> bool:
 
 
 def _are_readings(column: Column, sample: list[str]) -> bool:
-    """Under `house` there may be its number, or its load."""
+    """Under `house` there may be its number or its load, and under `houses affected` names or a count."""
+    present = [cell for cell in sample if not is_missing(cell)]
+    if _NAMES_A_COUNT.fullmatch(column.key):
+        return sum(bool(re.match(r"\W*\d", cell)) for cell in present) >= len(present) / 2
     has_unit = column.name.endswith((")", "]"))
-    return all(map(is_number, sample)) and (
-        has_unit or not all(map(str.isdigit, sample)) or len(set(sample)) > 20
+    return all(map(is_number, present)) and (
+        has_unit or not all(map(str.isdigit, present)) or len(set(present)) > 20
     )
 
 
@@ -97,6 +104,7 @@ def telling_columns(body: Body, clashes: Callable[[Ints], int]) -> dict[Column, 
         for column in table.columns[:50]
         if column.position not in table.where
         and not any(map(looks_like_time, sample := table.sample(column)[:3]))
+        and (column in sources or not re.search("affected|customers|households", column.key))
         and (column not in body.cells or column in sources or not any(map(is_number, sample)))
     ]
     if not candidates:
@@ -142,6 +150,10 @@ def require_one_series(
                 raise InputError(problem)
             body.note(f"{problem.fault}, which {body.setting}.repeats merges. {problem.remedy}")
             return
+    require_one_source(body, time_s, repeats, sources)
+
+
+def require_one_source(body: Body, time_s: Ints, repeats: str | None, sources: Sequence[Column]) -> None:
     for column in sources:
         cells = body.cells[column]
         if (cells != cells[0]).any() and len(spans := _spans(cells, time_s)) > 1:

@@ -18,6 +18,16 @@ MAX_TABLE_BYTES = 2_000_000_000
 MAX_WORKBOOK_BYTES = 1_000_000_000  # unpacked
 HEAD_ROWS = 300  # the header is looked for in these
 
+# Cut at its commas or spaces, any of these would pass for a header with no rows under it.
+_OTHER_FORMATS = {
+    "JSON": r"""\{\s*["'}]|\[\s*[\[\]{"']|\[\s*-?[\d.]+\s*,""",
+    "a web page (HTML)": r"(<\?xml[^>]*>\s*)?<(!doctype html|html|head|body|meta|table|div)\b",
+    "XML": r"<[?!]|<[a-z][^>]*>[^<]*(<[^>]*>[^<]*)?</|<[a-z][^>]*>\s*<[a-z][^>]*(/>|>\s*<)",
+    "an iCalendar file": "BEGIN:VCALENDAR",
+    "a text document (RTF)": r"\{\\rtf",
+}
+_AS_A_TABLE = "Save its values as CSV or .xlsx, with a heading over each column."
+
 Row = Sequence[str]
 Rows = Generator[Row, None, None]
 
@@ -31,6 +41,7 @@ class Sheet:
     decimal: str | None = None  # the mark to expect if the numbers themselves do not show it
     number: int | None = None  # among a workbook's sheets, from 1
     notes: tuple[str, ...] = ()
+    spaced: bool = False  # only spaces part its cells, as they part the words of a sentence
 
     @classmethod
     def of(cls, rows: list[Row]) -> "Sheet":
@@ -42,6 +53,8 @@ def is_workbook(path: Path) -> bool:
         signature = file.read(4)
     if signature == b"\xd0\xcf\x11\xe0":
         raise bad_input(path, "this is an old or a locked Excel file", "Save it as .xlsx or as CSV.")
+    if signature == b"%PDF":
+        raise bad_input(path, "this is a PDF document, and not a table", _AS_A_TABLE)
     return signature == b"PK\x03\x04"
 
 
@@ -53,6 +66,10 @@ def _delimited(path: Path) -> list[Sheet]:
     with open_text(path, MAX_TABLE_BYTES) as file:
         lines = list(islice(iter(partial(file.readline, 1 << 20), ""), HEAD_ROWS))
         note = code_page_note(file, "".join(lines))
+    start = "".join(lines).lstrip()[:4096]
+    for name, signature in _OTHER_FORMATS.items():
+        if re.match(signature, start, re.IGNORECASE):
+            raise bad_input(path, f"this is {name}, and not a table", _AS_A_TABLE)
     sheets: list[Sheet] = []
     for delimiter in ";\t| " if _commas_are_decimal(lines) else ",;\t| ":
         try:
@@ -62,9 +79,8 @@ def _delimited(path: Path) -> list[Sheet]:
         # Spaces part the cells only where nothing else does.
         if delimiter != " " or not any(len(row) > 1 for sheet in sheets for row in sheet.head[-3:]):
             decimal = None if delimiter in ";\t" else "."
-            sheets.append(
-                Sheet(head, partial(_delimited_rows, path, delimiter), decimal, notes=(note,) if note else ())
-            )
+            rows = partial(_delimited_rows, path, delimiter)
+            sheets.append(Sheet(head, rows, decimal, notes=(note,) if note else (), spaced=delimiter == " "))
     return sheets
 
 

@@ -21,7 +21,7 @@ from feederlab.scenario.files import Heading
 from feederlab.units import DAY_S
 from plant.arrays import Floats, Ints
 
-Convention = Literal["start", "end", "instant"]
+Convention = Literal["start", "end", "instant", "change"]  # the last: a value holds until the next row
 
 _TIME = re.compile(
     r"time(?!zone|step)|date|datum|zeit|fecha|^(ts|t|dt|data|hora|heure|epoch|unix|period\w+)$"
@@ -53,6 +53,8 @@ class TimeColumns:
     @property
     def convention(self) -> Convention | None:
         names = "_".join(word for column in self.roles.values() for word in words(column.name))
+        if names.replace("_", "").startswith("lastchanged"):  # as Home Assistant heads it
+            return "change"
         if re.search(r"(^|_|period|interval|time|hour)end(ing|time)?($|_)", names):
             return "end"
         return "start" if re.search("start|begin", names) else None
@@ -146,7 +148,9 @@ def find_time_columns(
     content = {
         column: content_of(table, column)
         for column in table.columns
-        if not _NOT_THE_ROWS_TIME.search(column.slug) and column != but
+        if not _NOT_THE_ROWS_TIME.search(column.slug)
+        and column != but
+        and column.name not in ("_start", "_stop")  # InfluxDB repeats the range of the query in every row
     }
     parts = {role: found[0] for role, names in PARTS.items() if (found := named(table.columns, names))}
     parts = {role: column for role, column in parts.items() if not content.get(column)}
@@ -194,7 +198,8 @@ def content_of(
     """What the first cells of a column hold."""
     sample = table.sample(column)
     # Serial numbers and Unix times count only under a name that says they are times.
-    may_be_number = is_time or bool(_TIME.search(column.key) or _ISSUE.search(column.slug)) or not column.name
+    may_be_number = is_time or bool(_TIME.search(column.key) or _ISSUE.search(column.slug))
+    may_be_number |= not column.name and not any(map(table.sample, table.columns[: column.position]))
     times = [cell for cell in sample[:3] if looks_like_time(cell) or (may_be_number and is_number(cell))]
     if not times:
         return None

@@ -51,10 +51,14 @@ class Table:
         """The column that a setting names. A number is a position, unless a stamped table has that heading."""
         is_position = isinstance(name, int) and 1 <= name <= len(self.columns)
         if self.stamped or not is_position:
-            for spelling in (lambda c: c.name, lambda c: squash(c.name), lambda c: c.key):
-                found = [
-                    c for c in self.columns if spelling(c) in (str(name).strip(), squash(str(name)) or None)
-                ]
+            wanted = {str(name).strip(), squash(str(name))} - {""}
+            for spellings in (
+                lambda c: {c.name},
+                lambda c: {squash(c.name)},
+                lambda c: {c.key},
+                lambda c: () if is_position else c.aliases,
+            ):
+                found = [c for c in self.columns if wanted.intersection(spellings(c))]
                 if len(found) > 1:
                     remedy = f"Give its position in {setting}, such as {found[0].position + 1}."
                     raise bad_input(self.path, f"{name!r} may be any of {listing(found)}", remedy)

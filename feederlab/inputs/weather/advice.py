@@ -116,7 +116,7 @@ class Adviser:
                 yield f"what the stamps mark: set {self.setting}.stamps to {name}", {"stamps": name}
 
     def _shift_s(self, convention: str) -> float:
-        return (_POSITION[convention] - _POSITION[self.file.convention]) * self.file.step_s
+        return (_POSITION[convention] - _POSITION.get(self.file.convention, 0.0)) * self.file.step_s
 
     def _zones(self, check: SunCheck) -> Iterator[tuple[str, Changes]]:
         """From the likeliest: whole hours, the zones of this part of the world, then with other stamps too."""

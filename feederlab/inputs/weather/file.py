@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from feederlab.errors import InputError, bad_input, suggest
-from feederlab.inputs.tables.columns import squash
+from feederlab.inputs.tables.columns import Column, named, squash
 from feederlab.inputs.tables.regular import Intervals, merge_repeats, to_intervals
 from feederlab.inputs.tables.series import SeriesReader
-from feederlab.inputs.tables.several import require_one_series, source_columns
+from feederlab.inputs.tables.several import ask_where, require_one_series, source_columns
 from feederlab.inputs.tables.stamps import (
     Convention,
     Stamps,
@@ -98,7 +98,8 @@ class WeatherFile:
                 time_s, self.issued[0].in_utc(self.issued[1] or zone, self.body)
             )
         else:
-            time_s, values = merge_repeats(time_s, values, self.body, self.hints.repeats)
+            on_change = self.convention == "change"
+            time_s, values = merge_repeats(time_s, values, self.body, self.hints.repeats, on_change)
         factor, is_energy = readings.scale(self.unit, self.hints.rated_w)
         amounts = (is_energy, False, False, is_energy)[: values.shape[1]]
         rows = to_intervals(time_s, values, self.convention, amounts, self.path)
@@ -153,14 +154,21 @@ def load_weather_file(name: str, hints: WeatherHints, setting: str, forecast: bo
     if found.is_pv and origin.rated_w and not hints.rated_w:
         hints = hints.model_copy(update={"rated_w": origin.rated_w})
     used = [*times.columns, *found.columns, *filter(None, [issue])]
-    sources = source_columns(table, but=used)
-    body = table.read([*used, *sources], hints.decimal, setting)
+    stated = hints.stamps or times.convention or origin.convention
+    sources = source_columns(table, but=used, on_change=stated == "change")
+    position = [
+        *named(table.columns, "lat|latitude")[:1],
+        *named(table.columns, "lon|long|lng|longitude")[:1],
+    ]
+    body = table.read([*used, *sources, *position], hints.decimal, setting)
     order = hints.date_order or origin.date_order
     stamps = reader.stamps(body, times, order)
     if not stamps.dated:
         fault = "the rows have times of day but no dates"
         raise bad_input(table.path, fault, f"Add a column of dates. {reader.how_to_stamp}")
-    unit, values = readings.sun_unit(body, found, hints), _values(body, found)
+    unit, values = readings.sun_unit(body, found, hints), _values(body, found, hints)
+    if len(position) == 2 and origin.latitude is None:
+        origin = _with_position(origin, body, position, stamps, hints.repeats is not None or bool(issue))
     # A forecast has a row for each issue of each time.
     require_one_series(body, stamps.moment_s, values[:, : 0 if issue else None], hints.repeats, sources)
     issued = None
@@ -173,7 +181,7 @@ def load_weather_file(name: str, hints: WeatherHints, setting: str, forecast: bo
         issued = Stamps(wall_s, parsed.offset_s, True), zone_in_name(issue)
     body.cells.clear()  # most of the memory
 
-    convention = hints.stamps or times.convention or origin.convention or stamps.implied_convention(body)
+    convention = stated or stamps.implied_convention(body)
     if table.stamped and not times.roles.keys() & {"stamp", "year"}:
         origin = replace(origin, typical=True)
     if origin.hourly_lag_s and not (stamps.wall_s % 3600).any():
@@ -192,9 +200,24 @@ def load_weather_file(name: str, hints: WeatherHints, setting: str, forecast: bo
     return WeatherFile(body, hints, origin, found, stamps, convention, values, unit, issued)
 
 
-def _values(body: Body, found: q.Quantities) -> Floats:
+def _with_position(
+    origin: Origin, body: Body, columns: list[Column], stamps: Stamps, may_repeat: bool
+) -> Origin:
+    """The site that columns of latitude and longitude give, if they hold plain degrees."""
+    labels = {column: body.cells[column] for column in columns}
+    places = pd.DataFrame({at: cells.tolist() for at, cells in enumerate(labels.values())}).drop_duplicates()
+    degrees = places.replace({",": ".", "−": "-"}, regex=True).apply(pd.to_numeric, errors="coerce").dropna()
+    if degrees.nunique().max() > 1 and not may_repeat and pd.Index(stamps.moment_s).duplicated().mean() > 0.4:
+        raise InputError(ask_where(body, labels))
+    latitude, longitude = degrees.median()
+    if not (abs(latitude) <= 90 and -180 <= longitude <= 360) or latitude == longitude == 0:
+        return origin
+    return replace(origin, latitude=latitude, longitude=longitude - 360 * (longitude > 180))
+
+
+def _values(body: Body, found: q.Quantities, hints: WeatherHints) -> Floats:
     flat = readings.read_sun(body, [column for column in found.ghi if column not in found.normal])
-    air = readings.read_temperature(body, found.temp_air), readings.read_wind(body, found.wind_speed)
+    air = readings.read_temperature(body, found.temp_air, hints), readings.read_wind(body, found.wind_speed)
     return np.column_stack([flat, *air, *([readings.read_sun(body, found.normal)] if found.normal else [])])
 
 

@@ -79,6 +79,7 @@ def open_weather(path: Path, reader: SeriesReader, recognise: Recogniser) -> tup
         _open_meteo,
         _cams,
         _ninja,
+        _era5,
     ):
         if origin := describe(table, facts, stated):
             columns = tuple(replace(c, below=origin.units.get(c.key, c.below)) for c in table.columns)
@@ -266,6 +267,12 @@ def _ninja(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
         sun_columns=("electricity",),
         rated_w=float(rated_kw[1]) * 1e3 or None if rated_kw else None,
     )
+
+
+def _era5(table: Table, facts: _Facts, stated: Origin) -> Origin | None:
+    if not (named(table.columns, "ssrd") and named(table.columns, "validtime|lat(itude)?")):
+        return None
+    return replace(stated, format="ERA5", stamp_zone=dt.UTC, convention="end")
 
 
 def _cams(table: Table, facts: _Facts, stated: Origin) -> Origin | None:

@@ -54,7 +54,7 @@ _TEMPERATURE = (
     r"(^|_)temp",
 )
 _NOT_TEMPERATURE = (
-    r"dew|wet|mod|panel|cell|soil|ground|water|batt|logger|inside|indoor|intern|appar|feel|pv|tempo"
+    r"dew|wet|mod|panel|cell|soil|ground|water|batt|logger|inside|indoor|intern|appar|feel|pv|tempo(?!ut)"
 )
 _WIND = (
     r"^(wind_?speed(_?10_?m)?|ws_?10m|wspd|ws|wind)$",

@@ -14,7 +14,7 @@ from feederlab.inputs.tables.stamps import SkippedHourError
 from feederlab.inputs.tables.zones import fixed_zone, nautical_offset_s, zone_name
 from feederlab.inputs.weather.advice import Adviser, Changes
 from feederlab.inputs.weather.file import WeatherFile, load_weather_file
-from feederlab.inputs.weather.readings import TooBrightError
+from feederlab.inputs.weather.readings import TooBrightError, temperature_unit
 from feederlab.inputs.weather.series import Place, Weather
 from feederlab.inputs.weather.sun import SunCheck, check_sun, clear_sky_means
 from feederlab.inputs.weather.typical import TYPICAL_YEAR, is_patchwork, lay_on_year, own_years
@@ -152,6 +152,7 @@ def _join(
         )
     if not forecast:
         notes += _caveats(np.isnan(temp_air), missing, coarsest_s)
+        notes += _fahrenheit_note(first, temp_air, clear)
     columns = {
         "ghi": fill_irradiance(ghi, clear, step_s),
         "temp_air": fill_daily_cycle(temp_air, step_s, ASSUMED_TEMPERATURE_C),
@@ -173,6 +174,20 @@ def _caveats(no_temperature: Flags, no_sun: Flags, coarsest_s: int) -> Iterator[
         yield (
             "Hourly weather smooths out passing clouds, so it understates short-term forecast error "
             "and flatters reliability."
+        )
+
+
+def _fahrenheit_note(file: WeatherFile, temp_air: Floats, clear_w_m2: Floats) -> Iterator[str]:
+    """A cold season in °F has the figures of a hot one in °C, and only the height of the sun tells them apart."""
+    column, measured = file.quantities.temp_air, ~np.isnan(temp_air)
+    is_open = column and file.origin.format == "table" and not temperature_unit(column, file.hints)
+    if not is_open or not measured.any():
+        return
+    # A rule of thumb for a warm season: 15 °C in February at 40° north, and 36 °C under a high sun.
+    if (mean := temp_air[measured].mean()) > max(10, 0.15 * clear_w_m2.mean() - 9):
+        yield (
+            f"{file.path.name}: {column} states no unit and is read as °C, but a mean of {mean:.1f} °C is warm "
+            f"for the site and the season. Set {file.body.setting}.temp_air_unit to F if it is in °F, or else to C."
         )
 
 

@@ -100,10 +100,14 @@ def clean_irradiance(ghi: Floats, body: Body, column: Column, unit: str) -> Floa
     return ghi + 0.0  # no negative zeros
 
 
-def read_temperature(body: Body, column: Column | None) -> Floats:
+def temperature_unit(column: Column, hints: WeatherHints) -> str | None:
+    return squash(hints.temp_air_unit) if hints.temp_air_unit else column.unit(_TEMPERATURE_UNITS)
+
+
+def read_temperature(body: Body, column: Column | None, hints: WeatherHints) -> Floats:
     if column is None:
         return np.full(len(body.rows), np.nan)
-    values, unit = body.numbers(column), column.unit(_TEMPERATURE_UNITS)
+    values, unit = body.numbers(column), temperature_unit(column, hints)
     values[np.isin(values, (-99, -99.9))] = np.nan
     if unit in FAHRENHEIT:
         values = (values - 32) / 1.8
@@ -112,7 +116,7 @@ def read_temperature(body: Body, column: Column | None) -> Floats:
     hot = values[(values > 60) & (values < 130)]
     if unit is None and len(np.unique(hot)) > 3 and len(hot) > 0.02 * len(values):
         fault = f"{column} reaches {hot.max():g}, which is too hot for air in °C"
-        remedy = f"Add (°F) to its name if that is its unit, or set {body.setting}.temp_air_column."
+        remedy = f"Set {body.setting}.temp_air_unit to F if that is its unit, or set {body.setting}.temp_air_column."
         raise bad_input(body.table.path, fault, remedy)
     return _within(values, TEMPERATURE_RANGE_C)
 

@@ -157,7 +157,8 @@ def test_columns_and_unit_can_be_named(tmp_path):
 REFUSED = {
     "the file is empty": "",
     "no rows under the header": HEADER,
-    "no row names the columns": lines(*ROWS),
+    "no irradiance among column 1, column 2": lines(*ROWS),
+    "no row names the columns": lines("0,20", "5,21"),
     "one row is not a series": lines(HEADER, ROWS[0]),
     "no irradiance among 'time', 'dni'": CLEAN.replace("ghi", "dni"),
     "no column of dates and times": TRUTH.to_csv(index=False),
