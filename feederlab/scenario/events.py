@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from feederlab.scenario.files import OneColumn, TableHints
+from feederlab.scenario.files import Cells, OneColumn, TableHints
 from feederlab.scenario.values import (
     Clock,
     Count,
@@ -47,8 +47,17 @@ class Outage(Timed, TableHints):
     announced: bool = False
     file: InputFile | None = None
     end_column: OneColumn | None = Field(None, description="Of a log: where each outage ends.")
-    stamps: Literal["start", "end"] | None = Field(None, description="Of availability: what a stamp marks.")
-    column: OneColumn | None = Field(None, description="Of availability: 1 if the grid is up, 0 if down.")
+    stamps: Literal["start", "end", "change"] | None = Field(
+        None, description="Of availability: what a stamp marks."
+    )
+    column: OneColumn | None = Field(None, description="Of availability: the grid's state, or its voltage.")
+    down: Cells | None = Field(None, description="Of availability: the cells that mean no grid.")
+    down_below: Annotated[Number, Field(gt=0)] | None = Field(
+        None, description="Of availability: readings below this, in the column's own unit, mean no grid."
+    )
+    gaps: Literal["up", "down", "hold"] | None = Field(
+        None, description="Of availability: the grid's state where the file does not give it."
+    )
     per_month: Annotated[Number, Field(gt=0, le=3000)] | None = None
     mean_hours: Duration | None = None
 
@@ -58,9 +67,16 @@ class Outage(Timed, TableHints):
         form = self.require_one_of("day", *(() if self.file else ("start",)), "every", "file", "per_month")
         if form == "file":
             self.require_start_with_step()
-        for key in ("step", "where", "end_column", "column", "stamps"):
+        for key in ("step", "where", "end_column", "column", "stamps", "down", "down_below", "gaps"):
             if getattr(self, key) is not None and form != "file":
                 raise ValueError(f"{key} is a hint for a file; remove it, or add file")
+        for key in ("down", "down_below", "gaps"):
+            if getattr(self, key) is not None and self.column is None and not self.step:
+                raise ValueError(
+                    f"{key} is a hint for a column of the grid's state; remove it, or add column"
+                )
+        if self.down and self.down_below:
+            raise ValueError("down and down_below cannot be combined; keep one")
         needed = {"file": None, "per_month": "mean_hours"}.get(form, "hours")
         for key in ("hours", "mean_hours"):
             if key == needed and getattr(self, key) is None:

@@ -165,7 +165,7 @@ def test_availability_may_have_stamps(tmp_path):
     stamped = UP.set_axis(pd.date_range("2023-05-01", periods=48, freq="1h"))
     hints = {"start": None, "step": None, "column": "grid"}
     assert down_hours(tmp_path, as_csv(stamped, names=["grid"]), **hints) == DOWN_H
-    with pytest.raises(InputError, match=r"row 7.*not one step after"):
+    with pytest.raises(InputError, match=r"row 6.*not given for 1 h"):
         down_hours(tmp_path, as_csv(stamped.drop(stamped.index[5]), names=["grid"]), **hints)
 
 
