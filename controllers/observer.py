@@ -26,6 +26,7 @@ class Sky:
     temp_air_c: float
     daylight: bool
     filled: bool  # made up for a gap in the data
+    weekday: int = 0  # Monday is 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ class Observer:
             net_error_mean_w=peak_mean_w[1] + sun.error_mean_pu * total_w,
             net_error_std_w=np.sqrt(peak_variance[1] + (sun.error_std_pu * total_w) ** 2),
             last_firm=self._last_firm,
-            import_per_kwh=self.tariff.day_from(minute, 60 * self.interval_h),
+            import_per_kwh=self.tariff.day_from(minute, 60 * self.interval_h, time.weekday()),
             past_sun_pu=history.sun_pu[past],
             past_clear_sky_pu=history.clear_sky_pu[past],
         )

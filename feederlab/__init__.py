@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from feederlab.errors import InputError
     from feederlab.results.result import Result
     from feederlab.scenario.load import Scenario, load
+    from feederlab.text import Note
 
 __all__ = [
     "Controller",
     "InputError",
+    "Note",
     "Observation",
     "Plan",
     "Result",
@@ -33,6 +35,7 @@ __all__ = [
 _siblings.claim()
 _HOMES = {
     "InputError": "errors",
+    "Note": "text",
     "Scenario": "scenario.load",
     "load": "scenario.load",
     "Result": "results.result",

@@ -4,22 +4,23 @@ import os
 import shutil
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from controllers.interface import Controller, Observation, Plan
-from feederlab.errors import bad_input
+from feederlab.errors import InputError, bad_input
 from feederlab.results.cells import read_table
-from feederlab.results.folder import claim_folder
+from feederlab.results.folder import claim_folder, release_folder
 from feederlab.results.result import Result
 from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.simulate import simulate
 from feederlab.scenario.load import Scenario, load
 from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
+from feederlab.text import Note
 
 __all__ = ["Controller", "Observation", "Plan", "compare", "drill", "run", "run_bench", "sweep"]
 
@@ -30,7 +31,9 @@ Out = str | os.PathLike | None
 def run(
     scenario: Source, out: Out = None, *, controller: ControllerChoice = None, overwrite: bool = False
 ) -> Result:
-    """Simulate one scenario, and return its `Result`. Bad input raises `InputError`, and notes come as warnings.
+    """Simulate one scenario, and return its `Result`. Bad input raises `InputError`.
+
+    Notes, and whatever the verdict rests on, come as warnings of the class `Note`.
 
     Args:
         scenario: A `Scenario`, a scenario file or a bundled name.
@@ -40,7 +43,7 @@ def run(
         overwrite: Whether to replace an earlier result in `out`.
     """
     setup = announced(prepare(loaded(scenario), controller))
-    return in_folder(lambda folder: simulate(setup, folder), out, overwrite)
+    return concluded(in_folder(lambda folder: simulate(setup, folder), out, overwrite), setup.notes)
 
 
 def run_bench(
@@ -60,7 +63,8 @@ def run_bench(
 
     with connect(prepare(loaded(scenario), controller), broker) as loop:
         setup = announced(loop.setup)
-        return in_folder(lambda folder: simulate(setup, folder, kits=loop), out, overwrite)
+        result = in_folder(lambda folder: simulate(setup, folder, kits=loop), out, overwrite)
+    return concluded(result, setup.notes)
 
 
 def drill(
@@ -85,6 +89,7 @@ def drill(
     plan = prepare_drill(loaded(scenario), controller, hours, every_h, keep_outages)
     zone = announced(plan.setup).clock.timezone
     result = in_folder(lambda folder: run_drill(plan, folder, _unwatched), out, overwrite)
+    concluded(result, plan.setup.notes)
     return read_table(result.folder / "drill.csv", ["first_dark"], ["start"], zone)
 
 
@@ -106,9 +111,8 @@ def compare(
 
     plan = prepare_comparison(loaded(scenario), controller, only)
     announced(plan.setup)
-    return pd.DataFrame(
-        in_folder(lambda folder: run_comparison(plan, folder, _unwatched), out, overwrite)["runs"]
-    )
+    result = in_folder(lambda folder: run_comparison(plan, folder, _unwatched), out, overwrite)
+    return pd.DataFrame(concluded(result, plan.setup.notes).summary["runs"])
 
 
 def sweep(
@@ -142,10 +146,10 @@ def sweep(
         overwrite,
         claim=lambda folder: sweep_folder(plan, Path(folder).expanduser(), overwrite),
     )
-    failures = (f"a run failed: {row['error']}" for row in result["runs"] if row["status"] == "failed")
-    for note in dict.fromkeys([*result["notes"], *failures]):
-        warnings.warn(note, stacklevel=2)
-    return pd.DataFrame(result["runs"])
+    runs = concluded(result).summary["runs"]
+    for error in dict.fromkeys(row["error"] for row in runs if row["status"] == "failed"):
+        warnings.warn(f"a run failed: {error}", Note, stacklevel=2)
+    return pd.DataFrame(runs)
 
 
 def _unwatched(done: float) -> None:
@@ -158,8 +162,16 @@ def loaded(scenario: Source) -> Scenario:
 
 def announced(setup: Setup) -> Setup:
     for note in setup.notes:
-        warnings.warn(note, stacklevel=3)
+        warnings.warn(note, Note, stacklevel=3)
     return setup
+
+
+def concluded(result: Result, announced: Collection[str] = ()) -> Result:
+    """Warns of the result's notes, its caveats among them, unless they were `announced` before the work."""
+    for note in result.summary["notes"]:
+        if note not in announced:
+            warnings.warn(note, Note, stacklevel=3)
+    return result
 
 
 def in_folder(
@@ -170,16 +182,16 @@ def in_folder(
 ) -> Result:
     """`work` fills `out`, which then gets its report, or else a folder that lasts as long as the result."""
     if out is not None:
-        from feederlab.report import write_report
-
         folder = claim(out) if claim else claim_folder(out, "", overwrite)
         try:
             work(folder)
+            _report(folder)
+            return Result(folder)
         except Interrupted:
-            write_report(folder)
+            _report(folder)
             raise
-        write_report(folder)
-        return Result(folder)
+        finally:
+            release_folder(folder)
     folder = Path(tempfile.mkdtemp(prefix="feederlab-"))
     try:
         work(folder)
@@ -189,3 +201,12 @@ def in_folder(
     result = Result(folder)
     result.remove_folder_when_dropped()
     return result
+
+
+def _report(folder: Path) -> None:
+    from feederlab.report import write_report
+
+    try:
+        write_report(folder)
+    except InputError as error:  # a full disk must not cost the result too
+        warnings.warn(str(error), Note, stacklevel=4)

@@ -6,10 +6,19 @@ Summary = dict[str, Any]  # the content of a summary.json
 
 FORMAT_VERSION = 2
 
-SEED = "seed"  # the one key of a sweep that is chance and not design
+SEED = "seed"  # the one key of a sweep that is pure chance
 FAMILIES = ("reserve", "discharge", "charge", "energy", "v_min", "v_max", "delivery")
-BILL_TERMS = ("import", "wear", "lost_load")  # of each interval; a run adds its stored energy
+BILL_TERMS = ("import", "wear", "lost_load", "off_schedule")  # of each interval; a run adds its stored energy
 NOT_FIRM = ("voltage", "load", "import")  # why an interval may not be
+LEAST_OWN_SHARE = 0.5  # of its decisions, for a controller to be credited with a result
+# What a verdict may rest on: the keys of a summary's `caveats`, each with its words in the verdict.
+CAVEATS = {
+    "fallbacks": "decisions by a fallback",
+    "starting_charge": "the starting charge",
+    "plant_step": "a plant step that hides the swings",
+    "ignored_settings": "ignored settings",
+    "currency": "prices in two currencies",
+}
 
 _SECTIONS = {
     "": "format_version complete cut_short name seed start days intervals hours households",
@@ -19,19 +28,20 @@ _SECTIONS = {
     "violations": " ".join(FAMILIES),
     "cost": "total per_day grid reserve curtailment degradation shedding stored_energy",
     "energy": "pv_available_wh pv_planned_wh pv_wh pv_counted_on grid_wh unscheduled_import_wh load_wh loss_wh "
-    "charge_handover_wh",
-    "service": "lit served firm firm_daylight kept sure verdict least_served least_served_household "
+    "charge_handover_wh unused_import_wh",
+    "service": "lit served firm firm_daylight steady kept sure verdict least_served least_served_household "
     "critical_unserved_wh flexible_unserved_wh outage_h saidi_h saifi worst_household "
     "worst_household_unserved_wh v_min_pu v_max_pu clipped_intervals stale_intervals restarts restoration_h",
-    "service.targets": "lit served firm",
-    "service.ci": "lit served firm firm_daylight",
+    "service.targets": "lit served firm least_served",
+    "service.ci": "lit served firm firm_daylight steady",
     "service.not_firm": " ".join(NOT_FIRM),
-    "bill": "currency total per_day import wear lost_load stored_energy",
+    "bill": "currency total per_day import wear lost_load off_schedule stored_energy",
     "equipment": "battery_life_years shortest_battery_life_years per_year price_per_kwh",
     "controller": "name forecaster decisions fallbacks solver_retries unkept_promises decision_ms_median "
-    "decision_ms_max margin",
+    "decision_ms_max margin own_share first_fallback",
     "drill": "starts failed_starts worst_start survived_h critical_unserved_wh flexible_unserved_wh fallbacks "
-    "lit served",
+    "lit served own_share first_fallback",
+    "caveats": " ".join(CAVEATS),
     "audit": "steps islanded_steps unsolved_steps max_voltage_error_v max_power_error_w max_balance_error_w",
 }
 SUMMARY_KEYS = tuple(
@@ -55,6 +65,12 @@ SERVICE_FIGURES = (
         "equipment.battery_life_years",
         "weather.clouds",
     ),
+    *("service.steady", "service.least_served", "energy.unused_import_wh", "controller.own_share"),
+)
+# A stored result may lack these, since they are newer than its format.
+ADDED_KEYS = (
+    *("service.steady", "energy.unused_import_wh", "bill.off_schedule"),
+    *("controller.own_share", "controller.first_fallback", "drill.own_share", "drill.first_fallback"),
 )
 # Their keys depend on the run.
 _OPEN_SECTIONS = ("bench.", "drill.survival.", "versions.", "reliability.ci.", "reliability.daylight_ci.")
@@ -62,6 +78,11 @@ _OPEN_SECTIONS = ("bench.", "drill.survival.", "versions.", "reliability.ci.", "
 
 def is_summary_key(key: str) -> bool:
     return key in SUMMARY_KEYS or key.startswith(_OPEN_SECTIONS)
+
+
+def credited(own_share: float | None) -> bool:
+    """Whether a controller made enough of its decisions to keep a target. None stands for not recorded."""
+    return own_share is None or own_share >= LEAST_OWN_SHARE
 
 
 def lookup(summary: Any, key: str) -> Any:

@@ -55,6 +55,12 @@ def test_format_1_gives_the_share_served_and_says_what_it_did_not_record(tmp_pat
     assert "Lights on not recorded" in report.top and 'id="verdict" class="bad"' in report.body
 
 
+def test_format_2_says_that_it_did_not_record_what_is_newer():
+    old = feederlab.Result(RELEASED / "format-2")
+    assert old["service.steady"] is old["bill.off_schedule"] is old["controller.own_share"] is None
+    assert old["caveats"] == {} and old["service.firm"] is not None
+
+
 COMMANDS = {
     "format-1": "run",
     "format-1-bench": "bench",

@@ -11,8 +11,10 @@ from rich.table import Table
 from rich.text import Text
 
 from feederlab.cli.common import Exit, console, note, printable, progress_bar
+from feederlab.errors import InputError
 from feederlab.keys import Summary
-from feederlab.results.headlines import headlines, note_line, subject
+from feederlab.results.folder import release_folder
+from feederlab.results.headlines import CAVEAT, headlines, note_lines, subject
 from feederlab.results.result import read_summary
 from feederlab.runs import Progress
 
@@ -20,11 +22,11 @@ from feederlab.runs import Progress
 def show(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
         bad = label in ("DANGER", "FAILED", "Incomplete", "Warning", "Lights out") or (
-            label == "Verdict" and ("missed" in text or "went out" in text)
+            label == "Verdict" and any(words in text for words in ("missed", "went out", "to nobody"))
         )
         console.print(
             f"  {label:<17} {printable(text)}",
-            style="bold red" if bad else "bold" if label == "Verdict" else None,
+            style="bold red" if bad else {"Verdict": "bold", CAVEAT: "yellow"}.get(label),
         )
 
 
@@ -52,23 +54,34 @@ def carry_out(
     """Do the work, which fills `folder`; then say what came of it, also after Ctrl-C, and exit."""
     for text in notes:
         note(text)
-    # The summary tells of an interrupt.
-    with suppress(KeyboardInterrupt), progress_bar(folder.name) as progress:
-        work(progress)
-    if not (folder / "summary.json").exists():
-        raise typer.Exit(Exit.CUT_SHORT)
-    summary, places = read_summary(folder), [("Results", str(folder))]
-    if summary["kind"] != "paper":  # which writes its own
-        from feederlab.report import write_report
-
-        places.append(("Report", str(write_report(folder))))  # before printing, which a closed pipe may end
+    try:
+        # The summary tells of an interrupt.
+        with suppress(KeyboardInterrupt), progress_bar(folder.name) as progress:
+            work(progress)
+        if not (folder / "summary.json").exists():
+            raise typer.Exit(Exit.CUT_SHORT)
+        summary, places = read_summary(folder), {"Results": str(folder)}
+        if summary["kind"] != "paper":  # which writes its own
+            places |= _report(folder)  # before printing, which a closed pipe may end
+    finally:
+        release_folder(folder)
     console.print(printable(f"{summary['name']}: {subject(summary)}"), style="bold")
     describe(summary)
     # Notes were shown before the work, but a warning bears repeating beside the figures.
-    show(line for line in map(note_line, summary["notes"]) if line[1] not in notes or line[0] == "Warning")
-    show(places)
-    if not summary["complete"]:
+    show((label, text) for label, text in note_lines(summary) if text not in notes or label != "Note")
+    show(places.items())
+    if not summary["complete"] or "Incomplete" in places:
         raise typer.Exit(Exit.CUT_SHORT)
     outcomes = [check["passed"] for check in summary.get("expect", [])]
     outcomes += [run.get("expect_passed", True) for run in summary.get("runs", [])]
     raise typer.Exit(Exit.DONE if all(outcomes) else Exit.EXPECTATION_FAILED)
+
+
+def _report(folder: Path) -> dict[str, str]:
+    """Where the report is, or why there is none. A full disk must not cost the verdict too."""
+    from feederlab.report import write_report
+
+    try:
+        return {"Report": str(write_report(folder))}
+    except InputError as error:
+        return {"Incomplete": f"{error} `feederlab report` then builds it."}

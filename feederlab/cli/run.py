@@ -89,9 +89,10 @@ def sweep(
 
     plan = prepare_sweep(loaded, given.controller, parse_variations(vary))
     folder = sweep_folder(plan, given.out, given.overwrite)
-    notes = dict.fromkeys(f"a run will fail: {job.refusal}" for job in plan.jobs if job.refusal)
+    notes = list(dict.fromkeys(f"a run will fail: {job.refusal}" for job in plan.jobs if job.refusal))
+    notes += ["--jobs has no effect with --scheduler, whose workers do the runs"] * bool(jobs and scheduler)
     work = partial(run_sweep, plan, folder, jobs or os.cpu_count() or 1, scheduler)
-    carry_out(folder, list(notes), work, _show_sweep)
+    carry_out(folder, notes, work, _show_sweep)
 
 
 _FIGURES: dict[str, Callable[[Run], str]] = {

@@ -25,7 +25,13 @@ from feederlab.results.headlines import Line, counted, expectation_lines
 from feederlab.results.result import read_summary
 from feederlab.results.studies import ORACLES, SERVICE_COLUMNS, Run, best_entrant, comparison_verdict
 
-_BILL_TERMS = {"import": BLUE, "wear": GREEN, "lost_load": PURPLE, "stored_energy": GREY}
+_BILL_TERMS = {
+    "import": BLUE,
+    "wear": GREEN,
+    "lost_load": PURPLE,
+    "off_schedule": ORANGE,
+    "stored_energy": GREY,
+}
 _COST_TERMS = {
     "grid": BLUE,
     "reserve": SKY,
@@ -158,6 +164,7 @@ def _terms(own: dict[str, Summary], section: str, title: str, unit: str, colours
     terms = [
         (term.replace("_", " ").capitalize(), colour, [summary[section][term] for summary in own.values()])
         for term, colour in colours.items()
+        if term != "off_schedule" or any(summary[section].get(term) for summary in own.values())
     ]
     caption = "Over the whole run. Stored energy prices the change in the batteries' charge."
     figure = bars(list(own), unit, terms)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from feederlab.keys import Summary
+from feederlab.keys import Summary, credited
 from feederlab.report.parts.page import Page, Section, Tone
 from feederlab.report.parts.tables import Folder
 from feederlab.report.parts.time_axis import TimeAxis
@@ -63,7 +63,7 @@ def _tone(summary: Summary) -> Tone:
     service, drill = summary["service"], summary.get("drill")
     # A result with no verdict, as those of format 1, can still tell of time in the dark.
     missed = bool(service["saidi_h"]) if service["lit"] is None else not service["kept"]
-    if missed or (drill and drill["failed_starts"]):
+    if missed or (drill and (drill["failed_starts"] or not credited(drill["own_share"]))):
         return "bad"
     return "good" if (drill["starts"] if drill else service["sure"]) else "unsure"
 

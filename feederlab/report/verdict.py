@@ -6,7 +6,7 @@ from typing import Any
 from feederlab.keys import Summary
 from feederlab.report.parts.page import Page, Row, Section, Table, Tone, Verdict
 from feederlab.report.parts.tables import Folder
-from feederlab.results.headlines import Line, note_line, subject
+from feederlab.results.headlines import CAVEAT, Line, note_lines, subject
 
 MAX_NOTES = 50
 
@@ -20,6 +20,7 @@ _ALERTS: dict[str, Tone] = {
     "Lights out": "bad",
     "Low capacity": "bad",
     "Off target": "bad",
+    CAVEAT: "unsure",
     "Dark spells": "unsure",
     "Fallbacks": "unsure",
     "Also": "unsure",
@@ -29,18 +30,18 @@ _ALERTS: dict[str, Tone] = {
 
 
 def verdict_of(summary: Summary, lines: Sequence[Line], tone: Tone) -> Verdict:
-    """From lines as `headlines` gives them. Whatever the tone, a result with a grave warning is not good."""
-    notes = summary["notes"][:MAX_NOTES]
-    if more := len(summary["notes"]) - len(notes):
-        notes = [*notes, f"and {more} more in summary.json"]
-    lines = [*lines, *map(note_line, notes)]
+    """From lines as `headlines` gives them. Whatever the tone, a grave warning or a caveat is not good."""
+    notes = note_lines(summary)
+    if len(notes) > MAX_NOTES:
+        notes[MAX_NOTES:] = [("Note", f"and {len(notes) - MAX_NOTES} more in summary.json")]
+    lines = [*lines, *notes]
     alerts = [
         (own_tone, label, text)
         for wanted, own_tone in _ALERTS.items()
         for label, text in lines
         if label == wanted
     ]
-    if tone == "good" and any(alert[0] == "bad" for alert in alerts):
+    if tone == "good" and any(own_tone == "bad" or label == CAVEAT for own_tone, label, _ in alerts):
         tone = "unsure"
     text = dict(lines).get("Verdict", "none, as nothing has finished")
     text = text.replace("none, as", "no verdict, as")

@@ -1,5 +1,6 @@
-"""Choosing where results go, without ever overwriting an earlier one unasked."""
+"""Choosing where results go, without ever overwriting an earlier one unasked or sharing a folder."""
 
+import atexit
 import datetime as dt
 import itertools
 import json
@@ -8,6 +9,8 @@ import re
 import shutil
 import time
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +26,62 @@ OWN_FILES = (
 )
 _WAITS_FOR_A_READER_S = (0.01, 0.05, 0.2, 0.0)  # after each try; a bench cannot wait long
 RUNS = "runs"  # a study's folder for the results of its single runs
+# The system's lock on this file is what counts, and ends with its process. So a file that a kill leaves means nothing.
+LOCK_FILE = ".feederlab.lock"
+
+_locks: dict[Path, Any] = {}  # by folder
 
 
-def claim_folder(out: str | os.PathLike | None, name: str, overwrite: bool = False) -> Path:
-    """`out`, or else a new folder under results/ that is named after `name` and the time."""
+def claim_folder(
+    out: str | os.PathLike | None,
+    name: str,
+    overwrite: bool = False,
+    resumes: Callable[[Path], bool] | None = None,
+) -> Path:
+    """`out`, or else a new folder under results/ that is named after `name` and the time.
+
+    It is locked until `release_folder`, or the end of the process. `resumes` tells whether an earlier result
+    in it is to be continued.
+    """
     try:
-        return _new_folder(name) if out is None else _chosen_folder(Path(out).expanduser(), overwrite)
+        folder = _new_folder(name) if out is None else Path(out).expanduser()
+        folder.mkdir(parents=True, exist_ok=True)
+        _lock(folder)
+        try:
+            if not (resumes and resumes(folder)):
+                _clear(folder, overwrite)
+        except BaseException:
+            release_folder(folder)
+            raise
     except OSError as error:
         fault = f"results cannot be written there ({error.strerror})"
         raise bad_input(out or DEFAULT_ROOT, fault, "Choose another folder with --out.") from None
+    return folder
+
+
+def _lock(folder: Path) -> None:
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder.absolute() / LOCK_FILE, blocking=False, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        fault = "it is in use by a run that is under way"
+        raise bad_input(folder, fault, "Wait for that run or stop it, or choose another folder.") from None
+    _locks[folder.absolute()] = lock
+
+
+def release_folder(folder: Path) -> None:
+    if lock := _locks.pop(folder.absolute(), None):
+        with suppress(OSError):  # Windows refuses, and there the release removes it
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+@atexit.register
+def _release_all() -> None:
+    for folder in list(_locks):
+        release_folder(folder)
 
 
 def _new_folder(name: str) -> Path:
@@ -47,12 +97,11 @@ def _new_folder(name: str) -> Path:
     return folder
 
 
-def _chosen_folder(folder: Path, overwrite: bool) -> Path:
+def _clear(folder: Path, overwrite: bool) -> None:
     earlier = [folder / name for name in OWN_FILES if (folder / name).exists()]
     if earlier and not overwrite:
         fault = f"it already holds a result ({earlier[0].name})"
         raise bad_input(folder, fault, "Choose another folder, or add --overwrite to replace it.")
-    folder.mkdir(parents=True, exist_ok=True)
     for path in earlier:
         path.unlink()
     if earlier:
@@ -60,7 +109,6 @@ def _chosen_folder(folder: Path, overwrite: bool) -> Path:
             shutil.rmtree(summary.parent)
     if not os.access(folder, os.W_OK):
         raise PermissionError(13, "Permission denied")
-    return folder
 
 
 def safe_name(name: str) -> str:
@@ -77,7 +125,12 @@ def write_whole(path: Path, text: str) -> None:
     Windows refuses that move while another program has the file open, which must not end a run.
     """
     draft = path.with_name(f".{path.name}.tmp")
-    draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+    try:
+        draft.write_text(text, encoding="utf-8", errors="replace", newline="")
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()  # on a full disk it holds the last of the room
+        raise
     spare = path.with_name(f"{path.name}.new")
     for wait_s in _WAITS_FOR_A_READER_S:
         try:

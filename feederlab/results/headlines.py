@@ -1,10 +1,11 @@
 """A run's summary in words, for the terminal and the report."""
 
-from typing import Any
+from collections.abc import Iterable
 
-from feederlab.keys import BILL_TERMS, Summary
+from feederlab.keys import BILL_TERMS, CAVEATS, Summary, credited
 
 SUN_CHECK_FAILED = "SUN CHECK FAILED"  # starts the one note that puts every figure in doubt
+CAVEAT = "Rests on"  # the label of a caveat's line
 ADDED_CLOUDS = ", with minute-scale clouds added"
 NOT_RECORDED = "not recorded"  # in a result of an earlier format
 
@@ -15,8 +16,20 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def note_line(note: str) -> Line:
-    return "Warning" if note.startswith(SUN_CHECK_FAILED) else "Note", note
+def note_lines(summary: Summary) -> list[Line]:
+    """What the verdict rests on comes first."""
+    caveats = list(summary.get("caveats", {}).values())
+    others = [note for note in summary["notes"] if note not in caveats]
+    return [
+        *((CAVEAT, text) for text in caveats),
+        *(("Warning" if note.startswith(SUN_CHECK_FAILED) else "Note", note) for note in others),
+    ]
+
+
+def resting_on(kinds: Iterable[str]) -> str:
+    """The clause for a verdict that has caveats of these kinds."""
+    words = " and ".join(CAVEATS[kind] for kind in kinds)
+    return f"; this rests on {words}" * bool(words)
 
 
 def percent(fraction: float | None, decimals: int = 1, missing: str = "none scored") -> str:
@@ -63,7 +76,7 @@ def headlines(summary: Summary) -> list[Line]:
     service, control = summary["service"], summary["controller"]
     lines = [*_service_lines(summary), *_money_lines(summary), *_paper_lines(summary)]
     if summary["kind"] == "drill":
-        lines = _drill_lines(summary["drill"], dict(lines))
+        lines = _drill_lines(summary, dict(lines))
     if service["saidi_h"]:
         dark = f"the average household was dark for {service['saidi_h']:.3g} h"
         most = f"; household {service['worst_household']} lost most" if service["worst_household"] else ""
@@ -74,15 +87,15 @@ def headlines(summary: Summary) -> list[Line]:
         lines.append(
             ("Restoration", f"{restarts} of a dead feeder; the longest took {longest} from the collapse")
         )
-    caveats = {
+    counts = {
         "decisions made by a fallback": control["fallbacks"],
         "plans that said they could not keep a promise": control["unkept_promises"],
         "intervals with a clipped command": service["clipped_intervals"],
         "intervals with a stale kit": service["stale_intervals"],
         "intervals left out for gaps in the weather": summary["weather"]["filled_intervals"],
     }
-    if any(caveats.values()):
-        lines.append(("Also", "; ".join(f"{what}: {count}" for what, count in caveats.items() if count)))
+    if any(counts.values()):
+        lines.append(("Also", "; ".join(f"{what}: {count}" for what, count in counts.items() if count)))
     if abs(handover_wh := summary["energy"].get("charge_handover_wh", 0.0)) >= 0.5:
         held = f"{abs(handover_wh):.1f} Wh {'more' if handover_wh > 0 else 'less'}"
         lines.append(
@@ -97,7 +110,7 @@ def headlines(summary: Summary) -> list[Line]:
 
 
 def _service_lines(summary: Summary) -> list[Line]:
-    service = summary["service"]
+    service, control = summary["service"], summary["controller"]
     unserved = f"{service['critical_unserved_wh']:.1f} Wh critical, {service['flexible_unserved_wh']:.1f} Wh flexible"
     verdict, lit, firm = service["verdict"], NOT_RECORDED, NOT_RECORDED
     served = NOT_RECORDED if service["served"] is None else f"{percent(service['served'])} of what was wanted"
@@ -108,16 +121,37 @@ def _service_lines(summary: Summary) -> list[Line]:
         served += f" (target {aim['served']})"
         if name := service["least_served_household"]:
             served += f"; {percent(service['least_served'])} for {name}, who got least"
+        if "least_served" in aim:
+            served += f" (target {aim['least_served']} for each household)"
         firm = f"{percent(service['firm_daylight'])} in daylight, {percent(service['firm'])} day and night"
-        firm += f" (promised {aim['firm']} by {summary['controller']['name']})"
+        if credited(control["own_share"]):
+            firm += f" (promised {aim['firm']} by {control['name']})"
+        else:
+            firm += f" (target {aim['firm']})"
     return [
         ("Verdict", verdict),
         ("Lights on", lit),
         ("Energy served", served),
         ("Supply firm", firm),
+        *_schedule_lines(summary),
         ("Not served", f"{unserved}, with {round(service['outage_h'], 1):g} h without the grid"),
         *_confidence(service["ci"] or {}),
     ]
+
+
+def _schedule_lines(summary: Summary) -> list[Line]:
+    """A controller writes its own schedule, so firm alone would reward one that books more than it needs."""
+    steady, energy = summary["service"]["steady"], summary["energy"]
+    if steady is None:
+        return []
+    lines = [
+        ("Supply steady", f"{percent(steady)} of intervals, with voltage in its band and no load tripped")
+    ]
+    unused_wh, above_wh = energy["unused_import_wh"], energy["unscheduled_import_wh"]
+    if energy["grid_wh"] or unused_wh:
+        errors = f"{unused_wh:,.1f} Wh booked and not drawn, {above_wh:,.1f} Wh drawn above it"
+        lines.append(("Import schedule", f"{errors}, of {energy['grid_wh']:,.0f} Wh imported"))
+    return lines
 
 
 def _confidence(ranges: dict[str, list[float] | None]) -> list[Line]:
@@ -130,9 +164,8 @@ def _money_lines(summary: Summary) -> list[Line]:
     bill, equipment = summary["bill"], summary["equipment"]
     if bill["total"] is None:
         return [("Bill", NOT_RECORDED)]
-    terms = ", ".join(
-        f"{money(bill[term])} {term.replace('_', ' ')}" for term in (*BILL_TERMS, "stored_energy")
-    )
+    shown = [term for term in (*BILL_TERMS, "stored_energy") if term != "off_schedule" or bill[term]]
+    terms = ", ".join(f"{money(bill[term])} {term.replace('_', ' ')}" for term in shown)
     lines = [("Bill", f"{money(bill['total'], bill['currency'])}: {terms}")]
     if (price := equipment["price_per_kwh"]) is not None:
         years = equipment["battery_life_years"]
@@ -155,8 +188,8 @@ def _paper_lines(summary: Summary) -> list[Line]:
     ]
 
 
-def _drill_lines(drill: dict[str, Any], undisturbed: dict[str, str]) -> list[Line]:
-    lines = []
+def _drill_lines(summary: Summary, undisturbed: dict[str, str]) -> list[Line]:
+    drill, lines = summary["drill"], []
     if drill["starts"]:
         outcome = (
             f"lights went out in {drill['failed_starts']}"
@@ -168,6 +201,12 @@ def _drill_lines(drill: dict[str, Any], undisturbed: dict[str, str]) -> list[Lin
         verdict = f"{outcome} of {counted(drill['starts'], 'blackout')} of {drill['hours']:g} h"
         if undisturbed["Verdict"].startswith("targets missed"):
             verdict += "; the targets are missed even without them"
+        if not (credited(drill["own_share"]) and credited(summary["controller"]["own_share"])):
+            verdict += (
+                f"; credited to nobody, as {summary['controller']['name']} made under half of its decisions"
+            )
+        else:
+            verdict += resting_on(summary["caveats"]) * (not drill["failed_starts"])
         lines = [("Verdict", verdict)]
         if drill["lit"] is not None:
             lines += [

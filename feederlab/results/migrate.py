@@ -6,20 +6,24 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from feederlab.errors import InputError
-from feederlab.keys import SERVICE_FIGURES, SUMMARY_KEYS, Summary
+from feederlab.keys import ADDED_KEYS, SERVICE_FIGURES, SUMMARY_KEYS, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def upgraded(summary: Summary, intervals: Callable[[], "pd.DataFrame"]) -> Summary:
-    """Format 1 has no service verdict, bill or equipment. What its rows cannot give is None."""
-    if summary["format_version"] != 1:
-        return summary
+    """Format 1 has no service verdict, bill or equipment. What a result did not record or imply is None."""
     new = copy.deepcopy(summary)
+    new.setdefault("caveats", {})
     for run in new.get("runs", ()):
-        run |= dict.fromkeys(SERVICE_FIGURES)
+        run |= {key: run.get(key) for key in SERVICE_FIGURES}
     if "service" not in new:
+        return new
+    for section, _, name in (key.partition(".") for key in ADDED_KEYS):
+        if section in new:
+            new[section].setdefault(name, None)
+    if summary["format_version"] != 1:
         return new
     for key in SUMMARY_KEYS:
         section, _, name = key.partition(".")

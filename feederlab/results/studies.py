@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from feederlab.keys import Summary
-from feederlab.results.headlines import NOT_RECORDED, Line, counted, money, percent
+from feederlab.keys import SEED, Summary, credited
+from feederlab.results.headlines import NOT_RECORDED, Line, counted, money, percent, resting_on
 
 ORACLES = ("oracle", "paper-oracle")
 
@@ -15,20 +15,35 @@ def _share(key: str, decimals: int = 1) -> Callable[[Run], str]:
     return lambda run: percent(run[key], decimals, NOT_RECORDED if run["service.kept"] is None else "–")
 
 
+def _targets(run: Run) -> str:
+    if not credited(run["controller.own_share"]):
+        return "no credit"
+    return {True: "kept", False: "missed", None: NOT_RECORDED}[run["service.kept"]]
+
+
+def _caveats(run: Run) -> list[str]:
+    return run.get("caveats", "").split()
+
+
 SERVICE_COLUMNS: dict[str, Callable[[Run], str]] = {
-    "Targets": lambda run: {True: "kept", False: "missed", None: NOT_RECORDED}[run["service.kept"]],
+    "Targets": _targets,
     "Lights on": _share("service.lit", 2),
     "Energy served": _share("service.served"),
     "Firm in daylight": _share("service.firm_daylight"),
     "Firm overall": _share("service.firm"),
+    "Steady": _share("service.steady"),
     "Bill": lambda run: money(run["bill.total"], run["bill.currency"]),
     "Price a kWh": lambda run: money(run["equipment.price_per_kwh"]) if run["service.served"] != 0 else "–",
 }
 
 
 def best_entrant(runs: Sequence[Run]) -> Run | None:
-    """The lowest bill among those that kept the targets, or else among all. The oracle is no choice."""
+    """The lowest bill among those that kept the targets, or else among all.
+
+    The oracle is no choice, and nor is a controller whose decisions were mostly a fallback's.
+    """
     real = [run for run in runs if run["controller"] not in ORACLES and run["service.kept"] is not None]
+    real = [run for run in real if credited(run["controller.own_share"])]
     return min(real, key=lambda run: (not run["service.kept"], run["bill.total"]), default=None)
 
 
@@ -36,11 +51,16 @@ def comparison_verdict(runs: Sequence[Run]) -> Line:
     if (best := best_entrant(runs)) is None:
         old = any(run["service.kept"] is None for run in runs)
         why = "a result of format 1 does not record the service" if old else "no real controller has finished"
+        if not all(credited(run["controller.own_share"]) for run in runs):
+            why = "no real controller made half of its decisions"
         return "Verdict", f"none, as {why}"
     if not best["service.kept"]:
         return "Verdict", f"every controller missed the targets; {best['controller']} has the lowest bill"
     doubt = ", in a run too short to be sure of other periods" * (not best["service.sure"])
-    return "Verdict", f"{best['controller']} kept the targets at the lowest bill{doubt}"
+    return (
+        "Verdict",
+        f"{best['controller']} kept the targets at the lowest bill{doubt}{resting_on(_caveats(best))}",
+    )
 
 
 def sweep_lines(summary: Summary) -> list[Line]:
@@ -51,12 +71,23 @@ def sweep_lines(summary: Summary) -> list[Line]:
         return [("Verdict", "none, as a result of format 1 does not record the service")]
     kept, runs = sum(run["service.kept"] for run in done), counted(len(done), "run")
     lines = [("Verdict", f"targets kept in {kept:,} of {runs}" if kept else f"targets missed in all {runs}")]
+    if uncredited := sum(not credited(run["controller.own_share"]) for run in done):
+        nobody = f"; {uncredited:,} credited to nobody, as a fallback made most decisions"
+        lines = [("Verdict", f"targets kept in {kept:,} of {runs}{nobody}")]
+    conditions = summary.get("conditions", [SEED])
+    if conditions == summary["keys"] != [SEED]:
+        return [*lines, ("Cheapest design", "none to choose, as only conditions vary")]
     if not (best := summary["cheapest"]):
         return [*lines, ("Cheapest design", "none, as no design kept the targets in all its runs")]
     design = ", ".join(f"{key}={spelt(value)}" for key, value in best["values"].items()) or "the only one"
     price = f"{money(best['price_per_kwh'], best['currency'])} a kWh served"
-    seeds = f" on all {best['runs']} seeds" * (best["runs"] > 1)
-    return [*lines, ("Cheapest design", f"{design}, which keeps the targets{seeds} at {price}")]
+    where = ""
+    if conditions == [SEED]:
+        where = f" on all {best['runs']} seeds" * (best["runs"] > 1)
+    elif conditions:
+        where = f" under every {' and '.join(conditions)} tried"
+    caveats = resting_on(best.get("caveats", ()))
+    return [*lines, ("Cheapest design", f"{design}, which keeps the targets{where} at {price}{caveats}")]
 
 
 def spelt(value: Any) -> str:

@@ -16,9 +16,9 @@ from feederlab.setup.prepare import Setup
 _PACKAGES = "feederlab mosaik pandapower cvxpy piqp clarabel ecos lightgbm pvlib numba numpy scipy pandas"
 
 
-def summary_head(setup: Setup, kind: str) -> dict[str, Any]:
+def summary_head(setup: Setup, kind: str, bench: bool = False) -> dict[str, Any]:
     """The keys that every summary.json starts with. `kind` is the command: run, drill, compare, ..."""
-    scenario = setup.scenario
+    scenario, caveats = setup.scenario, setup.caveats(bench)
     return {
         "format_version": FORMAT_VERSION,
         "kind": kind,
@@ -30,7 +30,8 @@ def summary_head(setup: Setup, kind: str) -> dict[str, Any]:
         "days": scenario.days,
         "households": len(setup.village),
         "shared": list(setup.village.shared),
-        "notes": list(setup.notes),
+        "notes": [*setup.notes, *caveats.values()],
+        "caveats": caveats,
         "weather": {
             "source": setup.weather_source,
             "synthetic": setup.weather_source == SYNTHETIC,

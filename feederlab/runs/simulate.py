@@ -22,6 +22,7 @@ from feederlab.runs.provenance import summary_head
 from feederlab.runs.state import RunState
 from feederlab.runs.writer import TableWriter
 from feederlab.scenario.load import Scenario, to_yaml
+from feederlab.scoring.caveats import qualify
 from feederlab.scoring.expect import check_expectations
 from feederlab.scoring.scorer import Score
 from feederlab.setup.prepare import Setup
@@ -87,7 +88,7 @@ class Recorder:
         """`amend` adds a drill's own section to each summary."""
         self.setup, self.folder, self.progress, self.kits, self.amend = setup, folder, progress, kits, amend
         self.cut_short: str | None = None
-        self.head = summary_head(setup, "run")
+        self.head = summary_head(setup, "run", bench=kits is not None)
         self._state, self._solar, self._tally = state, state.world.observer.solar, state.tally
         self._written: Scenario | None = None
         self._waiting: list[tuple[Interval, str]] = []  # each with the forecaster's method at the time
@@ -176,6 +177,7 @@ class Recorder:
             summary["bench"] = self.kits.summary()
         if self.amend:
             self.amend(summary)
+        qualify(summary)
         summary["expect"] = check_expectations(self.setup.scenario.expect, summary)
         write_json(self.folder / "summary.json", summary)
         self._summary_due = time.monotonic() + SUMMARY_EVERY_S

@@ -19,7 +19,7 @@ HEADERS = {
 }
 DECIMALS = 6
 MONEY_DECIMALS = 12  # a small village's interval costs a fraction of a cent
-FLAGS = ("daylight", "weather_filled", "ok", "fallback", "clipped", "stale", "firm")
+FLAGS = ("daylight", "weather_filled", "ok", "fallback", "clipped", "stale", "firm", "steady")
 
 
 class TableWriter(ExitStack):

@@ -11,6 +11,7 @@ from feederlab.scenario.yamlfile import KeyPath
 Finding = tuple[KeyPath, str, str]  # where, the fault, the remedy
 
 _BOUNDS = {"gt": "above", "ge": "of at least", "lt": "below", "le": "of at most"}
+_FOR_EVERY = ("day", "days", "weekday", "weekdays", "weekend", "weekends", "days_of_week", "on")
 _KINDS = {
     "int": "a whole number",
     "float": "a number",
@@ -81,6 +82,8 @@ def _suggest_key(path: KeyPath, root: type[Settings]) -> str:
     hint = suggest(word, _keys(model))
     if "." in word and word.partition(".")[0] in _keys(model):
         return "In a file, nest the keys: write `a: {b: 1}` for a.b."
+    if word in _FOR_EVERY and "every" in _keys(model):
+        return "Did you mean 'every'? It takes weekdays, as in every: [sat, sun]."
     if "kit" in path[:-1] and hint.startswith("Did"):  # a kit's keys are much like those of other sections
         return hint
     for name, annotation in _keys(root).items():

@@ -17,6 +17,7 @@ from feederlab.scenario.checks import cross_check
 from feederlab.scenario.equipment import MAX_HOUSEHOLDS, FeederLayout
 from feederlab.scenario.explain import explain
 from feederlab.scenario.kit import read_kit
+from feederlab.scenario.money import Prices
 from feederlab.scenario.schema import Sections
 from feederlab.scenario.values import CommandLineText, Settings
 from feederlab.scenario.yamlfile import MAX_BYTES, Document, KeyPath, dump
@@ -31,7 +32,7 @@ class Scenario(Sections):
 
     def changed(self, changes: Mapping[str, Any]) -> "Scenario":
         """A checked copy with new values at dotted keys: `scenario.changed({"battery.capacity_wh": 90})`."""
-        return _validate(self.model_dump(mode="json"), changes, None, Path.cwd())
+        return _validate(to_data(self), changes, None, Path.cwd())
 
 
 def load(source: str | os.PathLike | None = None, changes: Mapping[str, Any] | None = None) -> Scenario:
@@ -68,9 +69,15 @@ def load(source: str | os.PathLike | None = None, changes: Mapping[str, Any] | N
     )
 
 
+def to_data(scenario: Scenario) -> dict[str, Any]:
+    """Plain data that gives the same scenario. Prices that were left out stay out, for `per_usd` to convert."""
+    return scenario.model_dump(mode="json", exclude={"prices": set(scenario.prices.left_out)})
+
+
 def to_yaml(scenario: Scenario) -> str:
-    """The scenario with every default written out; only what is unset is left away."""
-    return dump(scenario.model_dump(mode="json", exclude_none=True))
+    """The scenario with every default written out, but for what is unset and for prices in the wrong currency."""
+    unconverted = {"prices": set(scenario.prices.unconverted)}
+    return dump(scenario.model_dump(mode="json", exclude_none=True, exclude=unconverted))
 
 
 def locate(source: str | os.PathLike) -> Path:
@@ -154,6 +161,8 @@ def _key_path(key: str) -> KeyPath:
 
 
 def _from_outside(value: Any) -> Any:
+    if isinstance(value, Prices):
+        return value.model_dump(mode="json", exclude=set(value.left_out))
     if isinstance(value, Settings):
         return value.model_dump(mode="json")
     if isinstance(value, Mapping):

@@ -63,6 +63,7 @@ class Targets(Settings):
 
     lit: Fraction = Field(0.999, description="Of the time in which a household wants its critical load.")
     served: Fraction = Field(0.9, description="Of all the energy that is demanded.")
+    least_served: Fraction | None = Field(None, description="Of its own demand, for every household.")
 
 
 class ExpectedOutages(Settings):

@@ -103,9 +103,15 @@ class Duty:
             moved = np.abs(np.diff(soc))
             # The rate at which most of the charge moves; rests between do not slow a cycle.
             c_rate = moved @ moved / max(moved.sum(), 1e-12) / self.interval_h
-            depth, count = np.reshape(rainflow.count_cycles(soc.tolist()), (-1, 2)).T
+            depth, count = np.reshape(rainflow.count_cycles(_as_loop(soc)), (-1, 2)).T
             aged[:, battery] = (
                 self.chemistry.calendar((soc[1:] + soc[:-1]) / 2, temp_c, self.interval_h),
                 self.chemistry.cycling(depth, count, c_rate),
             )
         return aged
+
+
+def _as_loop(soc: Floats) -> list[float]:
+    """From the highest charge round to it again. The duty repeats, so what a stretch leaves open closes in the next."""
+    top = int(soc.argmax())
+    return [*soc[top:].tolist(), *soc[: top + 1].tolist()]

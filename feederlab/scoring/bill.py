@@ -13,5 +13,6 @@ def bill_terms(tariff: Tariff, row: Mapping[str, float], hours: float) -> Floats
     lost = (
         tariff.critical_lost * row["critical_unserved_w"] + tariff.flexible_lost * row["flexible_unserved_w"]
     )
-    rates = (row["import_per_kwh"] * row["grid_w"], tariff.wear * row["discharge_w"], lost)
+    off_schedule = tariff.off_schedule * (row["unscheduled_import_w"] + row["unused_import_w"])
+    rates = (row["import_per_kwh"] * row["grid_w"], tariff.wear * row["discharge_w"], lost, off_schedule)
     return np.array(rates) * (hours / 1000)

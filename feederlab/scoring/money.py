@@ -61,12 +61,15 @@ class Ledger:
         if self._hours and len(capacity_wh):
             given = scenario.battery.life_years
             years = np.full(len(capacity_wh), given) if given else self._duty.life_years()
-            per_wh = (
-                self._duty.chemistry.price_per_wh if prices.battery_per_wh is None else prices.battery_per_wh
-            )
+            per_wh = prices.battery_per_wh
+            if per_wh is None:
+                per_wh = self._duty.chemistry.price_per_wh * (prices.per_usd or 1.0)
             per_year += per_wh * np.sum(capacity_wh * annuity(years, prices.discount_rate))
             mean_years, least_years = float(np.average(years, weights=capacity_wh)), float(years.min())
-        spent = per_year * self._hours / YEAR_H + self.bill()["import"]
+        bill = self.bill()
+        # Borrowed energy has to be bought back. Energy that is left over was not served, and earns nothing.
+        bought = bill["import"] + bill["off_schedule"] + max(bill["stored_energy"], 0.0)
+        spent = per_year * self._hours / YEAR_H + bought
         return {
             "battery_life_years": mean_years,
             "shortest_battery_life_years": least_years,

@@ -1,7 +1,7 @@
 """One control interval, judged.
 
-Service and bill come from the plant's measurements and the grid converter's setpoint. The paper's reliability and
-cost also read what the plan declares.
+Service and bill come from the plant's measurements and the command: the load that it allowed, and the import that
+it scheduled. The paper's reliability and cost also read the reserve and the PV that the plan declares.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from feederlab.cosim.interval import Interval
 from feederlab.scoring.bill import bill_terms
 from feederlab.scoring.cost import cost_terms
 from feederlab.scoring.families import Violation, violations
-from feederlab.scoring.service import Light, light
+from feederlab.scoring.service import Light, light, unused_import_w
 from plant.arrays import Floats
 from plant.signals import Batteries
 from plant.steps import Means
@@ -25,6 +25,7 @@ INTERVAL_COLUMNS = (
     *("critical_unserved_w", "flexible_unserved_w", "ok", "converter_loss_w", "interface_error_w"),
     *("unscheduled_import_w", "cost", "fallback", "clipped", "stale"),
     *("firm", "bill", "import_per_kwh", "discharge_w", "flexible_tripped_w", "wanting_light", "dark"),
+    *("steady", "unused_import_w"),
 )
 HOUSEHOLD_COLUMNS = (
     *("battery_w", "soc", "v_pu", "setpoint_w", "reserve_w", "asked_w", "pv_available_w", "pv_w"),
@@ -64,7 +65,7 @@ class Scorer:
         village, steps = self.village, interval.steps
         means = steps.means
         found: list[Violation] = []
-        cost, planned_w = np.zeros(5), np.zeros((3, len(village)))
+        cost, planned_w, unused_w = np.zeros(5), np.zeros((3, len(village))), 0.0
         ends = [start for start, _ in interval.decisions[1:]] + [len(steps)]
         for (start, decision), end in zip(interval.decisions, ends, strict=True):
             # After a re-plan, each part of the interval answers to the plan then in force.
@@ -74,6 +75,7 @@ class Scorer:
             found += violations(village, decision, before, part, hours)
             cost += cost_terms(self.prices, decision.reserve_w, interval.utility, part, hours)
             planned_w += weight * np.array([decision.pv_w, decision.reserve_w, decision.command.battery_w])
+            unused_w += weight * unused_import_w(part, decision.command.grid_w)
         self._batteries = steps.batteries
 
         total, nominal_v = means.total, village.feeder.voltage_v
@@ -98,7 +100,11 @@ class Scorer:
             "clipped": total["clipped"] > 0,
             "stale": total["stale"] > 0,
             "firm": not causes,
-            "import_per_kwh": self.tariff.day_from(interval.sky.minute, self._interval_min)[0],
+            "steady": causes in ((), ("import",)),
+            "unused_import_w": unused_w,
+            "import_per_kwh": self.tariff.day_from(
+                interval.sky.minute, self._interval_min, interval.sky.weekday
+            )[0],
             "discharge_w": np.maximum(steps.home["battery_w"], 0.0).sum() / len(steps),
             "wanting_light": np.count_nonzero(lights.wanted) / len(steps),
             "dark": np.count_nonzero(lights.dark) / len(steps),

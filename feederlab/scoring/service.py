@@ -1,6 +1,8 @@
-"""Who wanted light and who was dark, from plant measurements alone."""
+"""Who wanted light and who was dark, and how much of the schedule went unused."""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from plant.arrays import Flags
 from plant.steps import Steps
@@ -20,6 +22,12 @@ def light(steps: Steps) -> Light:
     lost_w = steps.home["critical_unserved_w"]
     wanted_w = steps.home["critical_w"] + lost_w
     return Light(wanted_w > NOISE_W, lost_w > DARK_FRACTION * wanted_w + NOISE_W)
+
+
+def unused_import_w(steps: Steps, scheduled_w: float) -> float:
+    """The mean of what was scheduled at the busbar and not drawn. A schedule lapses while the grid is down."""
+    fed_w = steps.feeder["grid_w"] - steps.feeder["grid_loss_w"]
+    return float(np.maximum(scheduled_w - fed_w, 0.0) @ steps.feeder["grid_up"]) / len(steps)
 
 
 def share(missed: float, of: float) -> float:

@@ -17,8 +17,8 @@ class SupplyTally:
         self.scenario, self.village, self.clock = setup.scenario, setup.village, setup.clock
         count = len(setup.village)
         self._intervals = 0
-        # A pair for each of lit, served, firm and firm in daylight.
-        self._by_day = np.zeros((setup.clock.intervals // setup.clock.per_day + 1, 8))
+        # A pair for each of lit, served, firm and firm in daylight, and then the steady intervals.
+        self._by_day = np.zeros((setup.clock.intervals // setup.clock.per_day + 1, 9))
         self._unserved_wh, self._demand_wh = np.zeros((2, count)), np.zeros(count)
         self._dark, self._interruptions = np.zeros((1, count), dtype=bool), 0
         self._not_firm: Counter[str] = Counter()
@@ -34,6 +34,7 @@ class SupplyTally:
         self._by_day[self._intervals // self.clock.per_day] += (
             *(row["dark"] * hours, row["wanting_light"] * hours, unserved_wh.sum(), wanted_wh.sum()),
             *(scored and row["firm"], scored, daylight and row["firm"], daylight),
+            scored and row["steady"],
         )
         if scored and score.not_firm:
             self._not_firm.update(score.not_firm)
@@ -48,17 +49,23 @@ class SupplyTally:
 
     def section(self, complete: bool) -> dict[str, Any]:
         scenario, names = self.scenario, self.village.households
-        dark, wanting, unserved, demand, firm, scored, firm_by_day, daylight = self._by_day.T
+        dark, wanting, unserved, demand, firm, scored, firm_by_day, daylight, steady = self._by_day.T
         seed, promise = scenario.seed, scenario.controller.reliability
         figures = {
             "lit": Figure.of_amounts(dark, wanting, scenario.targets.lit, seed, self._intervals),
             "served": Figure.of_amounts(unserved, demand, scenario.targets.served, seed, self._intervals),
             "firm": Figure.of_intervals(firm, scored, promise, seed),
             "firm_daylight": Figure.of_intervals(firm_by_day, daylight, promise, seed),
+            "steady": Figure.of_intervals(
+                steady, scored, 0.0, seed
+            ),  # it is never below firm, so needs no target
         }
         unserved_wh = np.round(self._unserved_wh, 6)
         worst = int(np.lexsort(unserved_wh[::-1])[-1])  # by critical energy first
         served = list(map(share, self._unserved_wh.sum(axis=0).tolist(), self._demand_wh.tolist()))
+        if scenario.targets.least_served is not None:
+            least = min(served) if self._intervals else None
+            figures["least_served"] = Figure(least, None, scenario.targets.least_served)
         critical_wh, flexible_wh = self._unserved_wh.sum(axis=1).round(6).tolist()
         return judge_service(figures, scenario.days, complete) | {
             "not_firm": {cause: self._not_firm[cause] for cause in NOT_FIRM},

@@ -8,6 +8,7 @@ import numpy as np
 
 from controllers.prices import Tariff
 from feederlab.keys import FAMILIES
+from feederlab.scoring.caveats import Authorship, starting_charge
 from feederlab.scoring.cost import TERMS
 from feederlab.scoring.money import Ledger
 from feederlab.scoring.scorer import INTERVAL_COLUMNS, Score
@@ -21,7 +22,7 @@ AUDITED_STEPS = 8  # spread over the run, and as many again of its islanded step
 
 class Tally:
     def __init__(self, setup: Setup, tariff: Tariff) -> None:
-        self.scenario, self.clock = setup.scenario, setup.clock
+        self.scenario, self.clock, self.village = setup.scenario, setup.clock, setup.village
         self._supply, self._ledger = SupplyTally(setup), Ledger(setup, tariff)
         self.intervals = self.ticks = self.unsolved = 0
         self._sums = np.zeros(len(INTERVAL_COLUMNS))  # each times its hours
@@ -30,6 +31,7 @@ class Tally:
         self._violated: Counter[str] = Counter()
         self._flagged: Counter[str] = Counter()
         self._control: Counter[str] = Counter()
+        self._authorship = Authorship()
         self._decision_ms = array("d")
         self._imbalance_w = 0.0
         self._regular: list[Steps] = []
@@ -48,7 +50,7 @@ class Tally:
             self._by_day[self.intervals // self.clock.per_day] += counts
             self._violated.update({violation.family for violation in score.violations})
         for _, decision in score.interval.decisions:
-            self._control["fallbacks"] += bool(decision.fallback)
+            self._authorship.add(decision)
             self._control["solver_retries"] += len(decision.retries)
             self._control["unkept_promises"] += bool(decision.unkept)
             if decision.took_ms is not None:
@@ -86,6 +88,7 @@ class Tally:
             "pv_w",
             "grid_w",
             "unscheduled_import_w",
+            "unused_import_w",
             "load_w",
             "loss_w",
         )
@@ -109,11 +112,13 @@ class Tally:
             "energy": energy | {"pv_counted_on": _ratio(sums["pv_planned_w"], sums["pv_available_w"])},
             "controller": {
                 "decisions": len(self._decision_ms),
-                **{name: self._control[name] for name in ("fallbacks", "solver_retries", "unkept_promises")},
+                **self._authorship.figures(),
+                **{name: self._control[name] for name in ("solver_retries", "unkept_promises")},
                 "decision_ms_median": float(np.median(self._decision_ms)) if self._decision_ms else None,
                 "decision_ms_max": max(self._decision_ms, default=None),
             },
             "audit": {"max_balance_error_w": self._imbalance_w},
+            "caveats": starting_charge(self._ledger.borrowed_wh, sums, self.village, self.scenario.targets),
         }
 
     def _costs(self, grid_wh: float, days: float) -> dict[str, Any]:

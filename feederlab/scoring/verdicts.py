@@ -19,6 +19,7 @@ _SHORTFALLS = {
     "lit": "the lights were out too long",
     "served": "too little energy was served",
     "firm": "the supply was not firm often enough",
+    "least_served": "a household got too little of its energy",
 }
 
 
@@ -99,7 +100,7 @@ def judge(target: float, by_day: Floats, seed: int, complete: bool) -> dict[str,
 
 
 def judge_service(figures: Mapping[str, Figure], days: int, complete: bool) -> dict[str, Any]:
-    """`figures` are lit, served, firm and firm_daylight. The verdict speaks of this run's period alone."""
+    """`figures` are named as in the summary's `service`. The verdict speaks of this run's period alone."""
     outcome = _judged(list(figures.values()), days, complete)
     period = f"in this run's {counted(days, 'day')}" if complete else "so far, in a run that is incomplete"
     if figures["lit"].value is None:
@@ -114,6 +115,6 @@ def judge_service(figures: Mapping[str, Figure], days: int, complete: bool) -> d
         **{name: figure.value for name, figure in figures.items()},
         **outcome,
         "verdict": verdict,
-        "targets": {name: figures[name].target for name in _SHORTFALLS},
+        "targets": {name: figures[name].target for name in _SHORTFALLS if name in figures},
         "ci": {name: figure.ci for name, figure in figures.items()},
     }

@@ -17,6 +17,7 @@ from controllers.planning.horizon import Horizon
 from controllers.prices import Prices, Tariff
 from controllers.rule import Backup, Local, Rule
 from feederlab.errors import InputError, bad_input, suggest
+from feederlab.inputs.code import forget_if_changed
 from feederlab.scenario.checks import household_ids
 from feederlab.scenario.controllers import BUILT_IN, CUSTOM, installed
 from feederlab.scenario.load import Scenario
@@ -54,7 +55,8 @@ def prices_of(scenario: Scenario) -> Prices:
 def tariff_of(scenario: Scenario) -> Tariff:
     prices = scenario.prices
     by_minute = np.array(prices.import_by_minute(), dtype=float)
-    return Tariff(by_minute, prices.wear_per_kwh, prices.flexible_lost_per_kwh, prices.critical_lost_per_kwh)
+    lost = (prices.flexible_lost_per_kwh, prices.critical_lost_per_kwh)
+    return Tariff(by_minute, prices.wear_per_kwh, *lost, prices.off_schedule_per_kwh)
 
 
 def choose_margin(scenario: Scenario, environment: Environment) -> str:
@@ -161,6 +163,7 @@ def _from_file(spec: str) -> ChosenController:
     module = sys.modules[module_spec.name] = module_from_spec(module_spec)
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))  # for the modules that lie beside it
+    forget_if_changed(path)
     _guarded(partial(module_spec.loader.exec_module, module), place, "importing it")
     if not hasattr(module, name):
         classes = [key for key, value in vars(module).items() if hasattr(value, "plan")]

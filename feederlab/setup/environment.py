@@ -191,9 +191,13 @@ class Environment:
         )
         distinct_w, rows = np.array([pv_w, *load_w]), (np.cumsum(changed) - 1).reshape(-1, per_interval)
         daylight = self.daylight[self.past + day * clock.per_day :].tolist()
+        weekdays = [clock.time(day * count + tick).weekday() for tick in range(0, count, per_interval)]
         return [
-            Surroundings(Sky(minute, sun, temp, lit, gap > 0), demand.utility[:, own[0]], distinct_w, own)
-            for minute, sun, temp, gap, lit, own in zip(
+            Surroundings(
+                Sky(minute, sun, temp, lit, gap > 0, weekday), demand.utility[:, own[0]], distinct_w, own
+            )
+            for weekday, minute, sun, temp, gap, lit, own in zip(
+                weekdays,
                 minutes[::per_interval].tolist(),
                 *(mean.tolist() for mean in means),
                 daylight[: len(rows)],

@@ -13,7 +13,7 @@ from feederlab.inputs.weather.series import Place, Weather
 from feederlab.inputs.weather.synthetic import synthetic_weather
 from feederlab.scenario.checks import input_files
 from feederlab.scenario.load import Scenario
-from feederlab.setup import control
+from feederlab.setup import caveats, control
 from feederlab.setup.clock import SYNTHETIC_START, Clock, synthetic_site
 from feederlab.setup.control import ChosenController, ControllerChoice, choose_controller
 from feederlab.setup.environment import Environment
@@ -41,6 +41,14 @@ class Setup:
     weather_source: str
     files: tuple[Path, ...]  # every input
     notes: tuple[str, ...]  # assumptions and warnings, for the user to read before the run
+    doubts: dict[str, str]  # the caveats that hold for any command and controller
+    overridden: tuple[str, ...]  # in words: settings that other settings leave without effect
+    unread: str  # in words: settings that the controller does not read
+
+    def caveats(self, bench: bool = False) -> dict[str, str]:
+        """What the verdict will rest on, by kind."""
+        offline = "" if bench else caveats.unread_offline(self.scenario)
+        return self.doubts | caveats.ignoring([offline, self.unread, *self.overridden])
 
     @property
     def margin(self) -> str:
@@ -61,7 +69,7 @@ def prepare(
 
     `extra_h` is how far a drill's blackouts reach beyond the run. `weather` is the scenario's, if it has been read.
     """
-    files = input_files(scenario)
+    files, meant_for = input_files(scenario), scenario.controller
     scenario, chosen = choose_controller(with_files_read(scenario), controller)
     equipment = build_equipment(scenario)
     village, days = equipment.village, scenario.days + math.ceil(extra_h / 24) + 1
@@ -113,6 +121,9 @@ def prepare(
         weather.source,
         (*files, *([chosen.file] if chosen.file else [])),
         (*weather.notes, *equipment.notes, *notes),
+        caveats.plant_step(environment, equipment) | caveats.currency(scenario),
+        tuple(caveats.overridden(scenario, equipment)),
+        caveats.unread_by([scenario.controller], meant_for),
     )
 
 

@@ -13,9 +13,10 @@ from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.provenance import summary_head
 from feederlab.runs.simulate import simulate
 from feederlab.scenario.load import Scenario, to_yaml
+from feederlab.setup.caveats import unread_by
 from feederlab.setup.control import ControllerChoice, choose_controller
 from feederlab.setup.prepare import Setup, prepare
-from feederlab.studies.figures import FIGURES, figures_of
+from feederlab.studies.figures import FIGURES, figures_of, remarks_of
 
 CONES = ("single", "bonferroni", "evolutionary")
 _PAPER = {"name": "drjcc", "objective": "paper", "allocation": "nested"}
@@ -54,7 +55,11 @@ def prepare_comparison(
     too_large = CONES if len(setup.village) > MAX_CONE_HOUSEHOLDS else ()
     names = only or [name for name in ENTRANTS if name not in (*too_large, "local")]
     entrants = {name: setup if name == own else _entrant(setup, name) for name in names}
-    return Comparison(setup, entrants | {own: setup}, own)
+    entrants[own] = setup
+    # A setting that any entrant reads has its effect on the comparison.
+    unread = unread_by([entrant.scenario.controller for entrant in entrants.values()], scenario.controller)
+    entrants = {name: replace(entrant, unread=unread) for name, entrant in entrants.items()}
+    return Comparison(entrants[own], entrants, own)
 
 
 def _own_name(setup: Setup) -> str:
@@ -84,6 +89,7 @@ def run_comparison(comparison: Comparison, folder: Path, progress: Progress) -> 
     summary: Summary = summary_head(comparison.setup, "compare") | {"runs": [], "expect": []}
     (folder / "scenario.yaml").write_text(to_yaml(comparison.setup.scenario), encoding="utf-8")
     count, runs = len(comparison.entrants), summary["runs"]
+    finished: dict[str, Summary] = {}
     try:
         for name, setup in comparison.entrants.items():
             _write(folder, summary)
@@ -92,6 +98,8 @@ def run_comparison(comparison: Comparison, folder: Path, progress: Progress) -> 
             result = simulate(setup, own_folder, lambda done: progress((len(runs) + done) / count))
             timing = {"controller.decision_ms_median": result["controller.decision_ms_median"]}
             runs.append({"controller": name, **figures_of(result.summary), **timing})
+            finished[name] = result.summary
+            summary |= remarks_of(finished)
             if name == comparison.own:
                 summary["expect"] = result["expect"]
         summary["complete"] = True
@@ -105,7 +113,7 @@ def run_comparison(comparison: Comparison, folder: Path, progress: Progress) -> 
 def _write(folder: Path, summary: Summary) -> None:
     write_rows(
         folder / "compare.csv",
-        ("controller", *FIGURES, "controller.decision_ms_median", *SERVICE_FIGURES),
+        ("controller", *FIGURES, "controller.decision_ms_median", *SERVICE_FIGURES, "caveats"),
         summary["runs"],
     )
     write_json(folder / "summary.json", summary)

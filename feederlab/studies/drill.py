@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from controllers.supervisor import Decision
 from feederlab.cosim.interval import Interval
 from feederlab.cosim.simulators import Context
 from feederlab.cosim.world import advance
@@ -20,6 +21,7 @@ from feederlab.runs.interrupts import Interrupted, run_stoppable
 from feederlab.runs.simulate import Recorder
 from feederlab.runs.state import RunState
 from feederlab.scenario.load import Scenario
+from feederlab.scoring.caveats import Authorship
 from feederlab.scoring.service import light, share
 from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
@@ -104,15 +106,13 @@ class _Blackout:
         self.start, self.end = start, start + ticks
         self.unserved_w = np.zeros((2, households))  # summed over steps
         self.lit_steps = np.full(households, ticks)  # until each first goes dark
-        self.fallbacks = 0
+        self.decisions: list[Decision] = []
         # Household-steps dark and wanting light, and the demand in W summed over steps.
         self.totals = np.zeros(3)
 
     def add(self, interval: Interval) -> None:
         tick = interval.tick
-        self.fallbacks += sum(
-            bool(plan.fallback) for step, plan in interval.decisions if tick + step < self.end
-        )
+        self.decisions += [decision for step, decision in interval.decisions if tick + step < self.end]
         steps = interval.steps[: self.end - tick]
         lights, home = light(steps), steps.home
         self.unserved_w += [home["critical_unserved_w"].sum(axis=0), home["flexible_unserved_w"].sum(axis=0)]
@@ -129,7 +129,7 @@ class _Book:
     def __init__(self, drill: Drill, folder: Path) -> None:
         self.drill, self.folder = drill, folder
         self.rows: list[dict[str, Any]] = []
-        self.totals = np.zeros(3)
+        self.totals, self.authorship = np.zeros(3), Authorship()
         self._append("drill.csv", [("start", "hours", *UNSERVED, "survived_h", "first_dark", "fallbacks")])
         self._append("drill_households.csv", [("start", "household", *UNSERVED, "survived_h")])
 
@@ -148,9 +148,11 @@ class _Book:
             **{name: round(float(wh.sum()), 6) for name, wh in zip(UNSERVED, unserved_wh, strict=True)},
             "survived_h": float(survived_h.min()),
             "first_dark": names[int(survived_h.argmin())] if failed else "",
-            "fallbacks": blackout.fallbacks,
+            "fallbacks": sum(bool(decision.fallback) for decision in blackout.decisions),
         }
         self.rows.append(row)
+        for decision in blackout.decisions:
+            self.authorship.add(decision)
         self.totals += blackout.totals * step_h
         self._append(
             "drill_households.csv",
@@ -171,7 +173,7 @@ class _Book:
             "worst_start": worst.get("start"),
             "survived_h": min((row["survived_h"] for row in self.rows), default=None),
             **{name: max((row[name] for row in self.rows), default=None) for name in UNSERVED},
-            "fallbacks": sum(row["fallbacks"] for row in self.rows),
+            **self.authorship.figures(),
             "lit": share(dark_h, wanting_h) if self.rows else None,
             "served": share(lost_wh, demand_wh) if self.rows else None,
             "survival": self._survival(),

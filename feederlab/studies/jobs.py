@@ -22,11 +22,12 @@ class Job:
     controller: str | None  # FILE.py:CLASS, a name, or the scenario's own
     files: dict[str, str]  # the SHA-256 of each path that the two above name
     refusal: str = ""  # why these values make no valid scenario
+    code: str = ""  # a digest of what does not travel with the job: feederlab, and the controller's modules
 
     @cached_property
     def key(self) -> str:
         """The same for the same run, wherever its files lie."""
-        content = _with_paths([self.values, self.scenario, self.controller], self.files)
+        content = _with_paths([self.values, self.scenario, self.controller, self.code], self.files)
         return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
@@ -39,6 +40,8 @@ def run_job(job: Job, *contents: bytes) -> dict[str, Any]:
     with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="feederlab-") as scratch:
         moved = {}
         for number, (path, content) in enumerate(zip(job.files, contents, strict=True)):
+            if hashlib.sha256(content).hexdigest() != job.files[path]:
+                return {"error": f"{path} changed while the sweep was under way. Run the sweep again."}
             # Either kind of slash: the client may run on another system.
             copy = Path(scratch, f"input{number}", path.replace("\\", "/").rpartition("/")[2])
             copy.parent.mkdir()

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
@@ -14,18 +15,23 @@ from statistics import fmean
 from typing import Any
 
 from feederlab.errors import InputError, Problem, bad_input
-from feederlab.keys import FORMAT_VERSION, SEED, SERVICE_FIGURES
+from feederlab.inputs.code import code_digest
+from feederlab.keys import CAVEATS, FORMAT_VERSION, SERVICE_FIGURES
 from feederlab.results.cells import write_rows
 from feederlab.results.folder import DEFAULT_ROOT, RUNS, claim_folder, safe_name, write_json
 from feederlab.results.result import read_summary
+from feederlab.results.studies import spelt
 from feederlab.runs import Progress
 from feederlab.scenario.checks import input_files
-from feederlab.scenario.load import Scenario, parse_assignments, to_yaml
-from feederlab.studies.figures import FIGURES, figures_of
+from feederlab.scenario.load import Scenario, parse_assignments, to_data, to_yaml
+from feederlab.studies.figures import FIGURES, figures_of, remarks_of
 from feederlab.studies.jobs import Job
 from feederlab.studies.workers import finished_jobs
 
 MAX_RUNS = 100_000
+# A design is what one buys or sets. Every other key is a condition that the design has to meet, as the seed is.
+_DESIGN = re.compile(r"(pv|battery|kit|converter|grid|feeder|controller)\b")
+_CONDITION_WITHIN = re.compile(r"(soc_start|v_min_pu|v_max_pu|size|kind)$|\.appliances\b")
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,14 @@ def prepare_sweep(scenario: Scenario, controller: str | None, variations: Mappin
         file = choose_controller(scenario, controller)[1].file
         code, controller = [file], f"{file}:{controller.rpartition(':')[2]}"
     elif controller:
-        scenario, controller = scenario.changed({"controller.name": controller}), None
+        scenario.changed({"controller.name": controller})  # which refuses a name that is unknown
+    if controller and "controller.name" in variations:
+        if code:
+            raise bad_input(
+                "--vary controller.name", "--controller would replace every name", "Drop one of the two."
+            )
+        controller = None
+    code_of = cache(code_digest)
 
     @cache
     def digest(path: Path) -> str:
@@ -88,9 +101,12 @@ def prepare_sweep(scenario: Scenario, controller: str | None, variations: Mappin
             jobs.append(Job(values, {}, None, {}, str(error).replace("--set ", "")))
         else:
             files = {str(path): digest(path) for path in (*input_files(varied), *code)}
-            jobs.append(Job(values, varied.model_dump(mode="json"), controller, files))
+            digest_of_code = code_of(controller or varied.controller.name)
+            jobs.append(Job(values, to_data(varied), controller, files, code=digest_of_code))
     if all(job.refusal for job in jobs):
         raise InputError(*dict.fromkeys(refusals))
+    if controller and not code:
+        scenario = scenario.changed({"controller.name": controller})
     return Sweep(scenario, tuple(variations), tuple(jobs))
 
 
@@ -100,15 +116,20 @@ def sweep_folder(sweep: Sweep, out: Path | None, overwrite: bool) -> Path:
     if out is None:  # named after its content, so that the same command resumes
         stamp = hashlib.sha256("".join(keys).encode()).hexdigest()[:8]
         out = DEFAULT_ROOT / f"{safe_name(sweep.scenario.name)}-sweep-{stamp}"
-    with suppress(InputError):
-        earlier = read_summary(out)
-        if (
-            not overwrite
-            and earlier.get("kind") == "sweep"
-            and {run["run"] for run in earlier["runs"]} <= set(keys)
-        ):
-            return out
-    return claim_folder(out, "", overwrite)
+
+    def resumes(folder: Path) -> bool:
+        try:
+            earlier = read_summary(folder)
+        except InputError:
+            return False
+        if overwrite or earlier.get("kind") != "sweep":
+            return False
+        if {run["run"] for run in earlier["runs"]} <= set(keys):
+            return True
+        fault = "it already holds a result: a sweep with other settings or input files, or from code that has changed"
+        raise bad_input(folder, fault, "Choose another folder, or add --overwrite to replace it.")
+
+    return claim_folder(out, "", overwrite, resumes)
 
 
 def run_sweep(sweep: Sweep, folder: Path, processes: int, scheduler: str | None, progress: Progress) -> None:
@@ -140,9 +161,15 @@ def run_sweep(sweep: Sweep, folder: Path, processes: int, scheduler: str | None,
 def _write(sweep: Sweep, folder: Path, outcomes: Mapping[str, dict[str, Any]], resumed: int) -> None:
     rows = [_row(job, outcomes.get(job.key)) for job in sweep.jobs]
     columns = dict.fromkeys(
-        (*sweep.keys, "status", *FIGURES, "expect_passed", "error", "run", *SERVICE_FIGURES)
+        (*sweep.keys, "status", *FIGURES, "expect_passed", "error", "run", *SERVICE_FIGURES, "caveats")
     )
     write_rows(folder / "sweep.csv", tuple(columns), [row for row in rows if row["status"] != "waiting"])
+    conditions = [key for key in sweep.keys if not _DESIGN.match(key) or _CONDITION_WITHIN.search(key)]
+    finished = {
+        ", ".join(f"{key}={spelt(row[key])}" for key in sweep.keys): outcomes[row["run"]]
+        for row in rows
+        if row["status"] == "ok"
+    }
     summary = {
         "format_version": FORMAT_VERSION,
         "kind": "sweep",
@@ -150,31 +177,37 @@ def _write(sweep: Sweep, folder: Path, outcomes: Mapping[str, dict[str, Any]], r
         "name": sweep.scenario.name,
         "keys": list(sweep.keys),
         "resumed": resumed,
-        "cheapest": _cheapest(sweep.keys, rows),
-        "notes": list(
-            dict.fromkeys(note for outcome in outcomes.values() for note in outcome.get("notes", ()))
-        ),
+        "conditions": conditions,
+        "cheapest": _cheapest([key for key in sweep.keys if key not in conditions], rows),
+        **remarks_of(finished),
         "runs": rows,
     }
     write_json(folder / "summary.json", summary)
 
 
-def _cheapest(keys: Sequence[str], rows: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
-    """The design that meets the targets on every seed, at the lowest mean price per kWh served."""
-    chosen = [key for key in keys if key != SEED]
+def _cheapest(chosen: Sequence[str], rows: Sequence[dict[str, Any]]) -> dict[str, Any] | None:
+    """The values of the `chosen` keys that keep the targets in every run, at the lowest mean price per kWh served."""
+    currency = next((row["bill.currency"] for row in rows if row["status"] == "ok"), None)
     designs = defaultdict(list)
     for row in rows:
         designs[tuple(row[key] for key in chosen)].append(row)
     prices = {
-        values: fmean(run["equipment.price_per_kwh"] or 0.0 for run in runs)
+        values: fmean(
+            run["equipment.price_per_kwh"] or 0.0 for run in runs if run["bill.currency"] == currency
+        )
         for values, runs in designs.items()
         if all(run.get("service.kept") for run in runs)
     }
     if not prices:
         return None
     best = min(prices, key=prices.__getitem__)
-    values, currency = dict(zip(chosen, best, strict=True)), designs[best][0]["bill.currency"]
-    return {"values": values, "price_per_kwh": prices[best], "currency": currency, "runs": len(designs[best])}
+    return {
+        "values": dict(zip(chosen, best, strict=True)),
+        "price_per_kwh": prices[best],
+        "currency": currency,
+        "runs": len(designs[best]),
+        "caveats": [kind for kind in CAVEATS if any(kind in run["caveats"].split() for run in designs[best])],
+    }
 
 
 def _row(job: Job, outcome: dict[str, Any] | None) -> dict[str, Any]:

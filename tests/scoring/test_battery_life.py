@@ -41,3 +41,8 @@ def test_lifepo4_in_storage_follows_the_published_calendar_rate():
 def test_small_cycles_inside_a_large_one_are_counted():
     rippled = cycle(0.5) - 0.1 * (np.arange(96) % 8 == 0) * (np.arange(96) > 64)
     assert 1 / (life_years("lead_acid", rippled, 20) * 365.25) == pytest.approx(1 / 600 + 3 * 0.1 / 450)
+
+
+@pytest.mark.parametrize("shift", [8, 30, 56])
+def test_the_life_does_not_depend_on_where_in_its_cycle_a_run_starts(shift):
+    assert life_years("lead_acid", np.roll(cycle(0.5), -shift), 20, days=1) * 365.25 == pytest.approx(600)

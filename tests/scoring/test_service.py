@@ -96,14 +96,14 @@ def test_the_bill_and_the_shares_follow_from_the_csv_files():
     assert result["service.firm_daylight"] == pytest.approx(rows.firm[rows.daylight == 1].mean())
 
 
-def test_the_price_is_annuities_and_import_over_the_energy_served():
+def test_the_price_is_annuities_import_and_borrowed_energy_over_the_energy_served():
     result = run(
         {"pv.rated_w": 30, "battery.life_years": 5, "prices.discount_rate": "10%"}, controller="rule"
     )
     per_year = 300 * 0.8 * 0.117460 + 600 * 0.35 * 0.263797  # capital recovery at 10 % over 20 and 5 years
     served_kwh = result["energy.load_wh"] / 1000
     assert result["equipment.price_per_kwh"] == pytest.approx(
-        (per_year / 365.25 + result["bill.import"]) / served_kwh, rel=1e-5
+        (per_year / 365.25 + result["bill.import"] + result["bill.stored_energy"]) / served_kwh, rel=1e-5
     )
 
 

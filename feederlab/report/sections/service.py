@@ -1,4 +1,4 @@
-"""The three service figures against their targets."""
+"""The service figures against their targets."""
 
 from feederlab.keys import Summary
 from feederlab.report.parts.page import Row, Section, Table
@@ -12,6 +12,8 @@ _FIGURES = {
         "Of intervals: voltage in its band, no load lost, no import above the plan",
     ),
     "firm": ("Firm day and night", "The same, of all intervals"),
+    "steady": ("Steady", "The part of firm that households feel: voltage in its band, no load lost"),
+    "least_served": ("Least served", "Energy served, for the household that got least"),
 }
 _CAUSES = {
     "voltage": "voltage left the band",
@@ -26,14 +28,13 @@ def service_section(summary: Summary) -> Section:
         return Section("Service", ["Lights on, firm supply and the bill are not recorded in this result."])
     rows = []
     for name, (title, meaning) in _FIGURES.items():
-        value, ci, target = (
-            service[name],
-            service["ci"][name],
-            service["targets"][name.removesuffix("_daylight")],
-        )
+        value, ci = service[name], service["ci"].get(name)
+        target = service["targets"].get(name.removesuffix("_daylight"))
+        if value is None and target is None:
+            continue
         ends = " to ".join(percent(end, 2) for end in ci) if ci else "–"
-        cells = (title, meaning, percent(value, 2), f"{100 * target:.10g} %", ends)
-        rows.append(Row(cells, "bad" if value is not None and value < target else ""))
+        cells = (title, meaning, percent(value, 2), "–" if target is None else f"{100 * target:.10g} %", ends)
+        rows.append(Row(cells, "bad" if value is not None and value < (target or 0) else ""))
     columns = ("Figure", "Meaning", "Delivered", "Target", "95 % confidence")
     texts = [
         f"The confidence intervals speak for weather and outages like those of the {counted(summary['days'], 'day')} "

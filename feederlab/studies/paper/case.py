@@ -1,7 +1,7 @@
 """The study's inputs: one day's forecast, and forecast errors from days that the forecaster has not seen."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,14 @@ import numpy as np
 from feederlab.cosim.state import WorldState
 from feederlab.errors import bad_input
 from feederlab.scenario.load import Scenario
+from feederlab.setup.caveats import changed_keys, no_effect
 from feederlab.setup.prepare import YEAR_DAYS, Setup, prepare
 from feederlab.studies.paper.design import Design
 from plant.arrays import Flags, Floats
 from plant.signals import Faults
 
 LEAST_DAYS = 30  # held out
+_UNUSED = ("days", "outages", "events", "expect", "targets", "prices", "kit")  # sections of the scenario
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,10 @@ def prepare_case(scenario: Scenario, design: Design) -> tuple[Setup, Case]:
     changes = {"name": "paper", "controller": control, "outages": [], "events": [], "expect": {}}
     setup = prepare(scenario.changed(changes | {"days": LEAST_DAYS}))
     setup = prepare(setup.scenario.changed({"days": _days_ahead(setup)}))
+
+    unused = [key for key in changed_keys(scenario) if key in _UNUSED]
+    unused += [f"controller.{key}" for key in changed_keys(scenario.controller) if key != "solver"]
+    setup = replace(setup, unread=no_effect(unused, "on the paper's study"), doubts={})
 
     state, clock, environment = WorldState.at_start(setup), setup.clock, setup.environment
     batteries, no_notice = state.plant.batteries, np.zeros(clock.per_day)
