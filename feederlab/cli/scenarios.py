@@ -59,7 +59,7 @@ def check(given: ScenarioOptions) -> None:
 
         setup = prepare(loaded, given.controller)
         show_facts(describe_files(setup))
-        for text in setup.notes:
+        for text in (*setup.notes, *setup.caveats(bench=bool(loaded.bench.devices)).values()):
             note(text)
     console.print(f"{given.scenario} is valid.")
 
@@ -85,6 +85,7 @@ def _passes_quickly(scenario: "Scenario") -> bool:
     import numpy as np
 
     from feederlab.scenario.checks import input_files
+    from feederlab.setup.caveats import may_have_caveats
     from feederlab.setup.clock import SYNTHETIC_START, Clock, synthetic_site
     from feederlab.setup.equipment import build_equipment, build_timetable
     from feederlab.setup.limits import ride_through_notes
@@ -93,6 +94,9 @@ def _passes_quickly(scenario: "Scenario") -> bool:
     if scenario.weather.file or input_files(scenario) or scenario.controller.allocation != "nested":
         return False
     equipment = build_equipment(scenario)
+    azimuths = {scenario.pv.azimuth_deg, *(home.azimuth_deg for home in equipment.details)}
+    if azimuths != {None} or may_have_caveats(scenario, equipment):
+        return False
     if scenario.controller.ride_through_h and any(
         item.is_random for own in equipment.appliances for item in own
     ):

@@ -1,13 +1,17 @@
 """What a verdict will rest on, as far as that is known before the run. The kinds are those of `keys.CAVEATS`."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from feederlab.scenario.load import Scenario
 from feederlab.scenario.schema import Control
 from feederlab.scenario.values import Settings, minutes_between
-from feederlab.setup.clouds import MINUTE_S
-from feederlab.setup.environment import Environment
 from feederlab.setup.equipment import Equipment
+
+if TYPE_CHECKING:  # `feederlab check` does without pandas where it can
+    from feederlab.setup.environment import Environment
+
+MINUTE_S = 60  # the step of added clouds and of appliances used at random
 
 _FOR_EVERY_CONTROLLER = {
     "name",
@@ -21,6 +25,13 @@ _READ_BY = {
     "mpc": _PLANNING,
     "oracle": _PLANNING,
 }
+
+
+def may_have_caveats(scenario: Scenario, equipment: Equipment) -> bool:
+    """For a scenario that has no input files, without making its weather."""
+    control = scenario.controller
+    ignored = [unread_offline(scenario), unread_by([control], control), *overridden(scenario, equipment)]
+    return any(ignored) or bool(currency(scenario)) or scenario.step.plant_s > MINUTE_S
 
 
 def changed_keys(section: Settings, prefix: str = "") -> list[str]:
@@ -114,7 +125,7 @@ def currency(scenario: Scenario) -> dict[str, str]:
     return {"currency": text}
 
 
-def plant_step(environment: Environment, equipment: Equipment) -> dict[str, str]:
+def plant_step(environment: "Environment", equipment: Equipment) -> dict[str, str]:
     """The plant sees the mean of each step, so it misses the peaks of whatever changes faster."""
     metered, step_s = environment.metered, environment.clock.plant_s
     measured = metered.households if metered else ()

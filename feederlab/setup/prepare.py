@@ -20,6 +20,7 @@ from feederlab.setup.environment import Environment
 from feederlab.setup.equipment import build_equipment, with_files_read
 from feederlab.setup.limits import ride_through_notes
 from feederlab.setup.spans import FOREVER, OUTAGE, Span, Timeline, build_timeline
+from feederlab.setup.sunshine import dark_at_night
 from plant.arrays import Floats
 from plant.kit import Kit
 from plant.village import Village
@@ -92,6 +93,7 @@ def prepare(
         metered = MeteredLoads(scenario.loads.profiles, equipment, clock)
         notes += metered.notes
     environment = Environment(scenario, clock, days, weather, equipment, timeline, metered)
+    notes += environment.roofs.notes(weather.place)
     if scenario.weather.clouds and not environment.clouds:
         notes.append("no clouds were added, as the weather is fine enough without")
     if scenario.controller.ride_through_h:
@@ -131,7 +133,8 @@ def weather_of(scenario: Scenario, days: int) -> Weather:
     if scenario.weather.file:
         from feederlab.inputs.weather.read import read_weather
 
-        return read_weather(scenario.weather, scenario.site, scenario.start.year if scenario.start else None)
+        year = scenario.start.year if scenario.start else None
+        return dark_at_night(read_weather(scenario.weather, scenario.site, year))
     first = (scenario.start or SYNTHETIC_START) - dt.timedelta(days=YEAR_DAYS + 2)
     return synthetic_weather(Place(**synthetic_site(scenario)), first, YEAR_DAYS + days + 5, scenario.seed)
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from feederlab.errors import bad_input
-from feederlab.inputs.weather.series import Place, Weather, rebin, sun_position
+from feederlab.inputs.weather.series import DAYLIGHT_W_M2, Place, Weather, rebin, sun_position, zenith_deg
 from feederlab.scenario.equipment import Household, Panels
 from feederlab.setup.clock import Clock
 from feederlab.setup.clouds import MINUTE_S, cloudy_ghi
@@ -17,6 +17,24 @@ from plant.arrays import Floats, Ints
 from plant.pv import on_panel, pv_yield
 
 STRETCH_S = 60 * DAY_S  # of minutes at a time, so that memory does not grow with the history
+DUSK_ZENITH_DEG = 96.0  # the end of civil twilight, whose light is real
+SUN_DEG_PER_S = 360 / DAY_S  # the fastest that its height changes
+STRAY_SHARE = (
+    0.01  # of all sunshine. With more at night, the site or the clock is in doubt, as the sun check says
+)
+
+
+def dark_at_night(weather: Weather) -> Weather:
+    """Without a sensor's offset, or a stray reading, in rows that lie wholly between dusk and dawn."""
+    ghi, step_s = weather.frame["ghi"].to_numpy(dtype=float), weather.step_s
+    rows = np.arange(len(ghi))
+    some = np.append(rows[: -1 : max(1800 // step_s, 1)], rows[-1])  # the sun's path is smooth
+    middles = weather.frame.index[some] + pd.Timedelta(seconds=step_s / 2)
+    zenith = np.interp(rows, some, zenith_deg(weather.place, middles))
+    night = zenith > DUSK_ZENITH_DEG + SUN_DEG_PER_S * step_s / 2
+    if ghi[night & (ghi > DAYLIGHT_W_M2)].sum() > STRAY_SHARE * ghi.sum():
+        night &= ghi <= DAYLIGHT_W_M2
+    return replace(weather, frame=weather.frame.assign(ghi=np.where(night, 0.0, ghi)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +62,17 @@ class Roofs:
         return cls(
             [(tilt, azimuth) for tilt, azimuth in facing], of_household, share / share.sum(), panels.losses
         )
+
+    def notes(self, place: Place) -> list[str]:
+        """Azimuths are counted from the south in some tools, so panels that face the pole are likely a slip."""
+        pole, pole_deg = ("north", 0) if place.latitude >= 0 else ("south", 180)
+        turned = [az for tilt, az in self.facing if tilt and abs((az - pole_deg + 180) % 360 - 180) < 60]
+        if not turned or abs(place.latitude) < 10:  # near the equator either side gets its season
+            return []
+        return [
+            f"panels with azimuth_deg {turned[0]:g} face the {pole} pole, away from the sun. The azimuth runs "
+            f"clockwise from north: use {180 - pole_deg}, or leave it out, to face the equator"
+        ]
 
     def yields(
         self,

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support import run
 
-from feederlab import Plan
+from feederlab import Plan, load
+from feederlab.setup.prepare import prepare
 
 NORTH = {"site": {"latitude": 40, "longitude": 0}, "start": "2026-12-15", "controller.name": "rule"}
 
@@ -14,6 +15,16 @@ def test_a_panel_tilted_to_the_equator_gains_in_winter(latitude, start):
     winter = NORTH | {"site.latitude": latitude, "start": start}
     flat, tilted = (run(winter | {"pv.tilt_deg": tilt})["energy.pv_available_wh"] for tilt in (0, 45))
     assert 1.4 < tilted / flat < 2.3
+
+
+@pytest.mark.parametrize(
+    ("latitude", "azimuth", "noted"),
+    [(-34, 180, True), (40, 350, True), (40, 90, False), (-34, 0, False), (2, 0, False)],
+)
+def test_panels_that_face_the_pole_get_a_note(latitude, azimuth, noted):
+    roofs = [{}, {"tilt_deg": 30, "azimuth_deg": azimuth}]
+    notes = prepare(load(None, NORTH | {"site.latitude": latitude, "feeder.households": roofs})).notes
+    assert any("pole" in note for note in notes) is noted
 
 
 def test_east_and_west_roofs_peak_at_their_own_times_and_are_forecast_so():
