@@ -160,8 +160,9 @@ def loaded(scenario: Source) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load(scenario)
 
 
-def announced(setup: Setup) -> Setup:
-    for note in setup.notes:
+def announced(setup: Setup, caveats: bool = False) -> Setup:
+    """Warns of the setup's notes. Its `caveats` are for callers that do not end with `concluded`."""
+    for note in (*setup.notes, *(setup.caveats().values() if caveats else ())):
         warnings.warn(note, Note, stacklevel=3)
     return setup
 

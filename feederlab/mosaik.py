@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections import defaultdict
 from numbers import Real
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import mosaik_api_v3
 import numpy as np
 
-from feederlab.api import Out, Source, announced, in_folder, loaded
+from feederlab.api import Out, Source, announced, concluded, in_folder, loaded
 from feederlab.cosim.outside import POWERS, Inputs
 from feederlab.cosim.state import WorldState
 from feederlab.errors import bad_input
@@ -19,6 +20,7 @@ from feederlab.runs.state import RunState
 from feederlab.runs.stepper import Line, Stepper
 from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import prepare
+from feederlab.text import Note
 from plant.steps import Steps
 
 __all__ = ["Simulator"]
@@ -58,6 +60,7 @@ class Simulator(mosaik_api_v3.Simulator):
         super().__init__(copy.deepcopy(_META))
         self._run: Stepper[int, Inputs, Result] | None = None
         self._levels: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)  # the last of each source
+        self._too_fast = ""  # a note, once a source has been
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
         if params:
@@ -97,12 +100,14 @@ class Simulator(mosaik_api_v3.Simulator):
         world, state = _World(int(step_s) // clock.plant_s), RunState.at_start(setup)
         self._every: int = world.every
         self._state: WorldState = state.world
-        self._run = Stepper(
-            world,
-            lambda: in_folder(
+
+        def work() -> Result:
+            result = in_folder(
                 lambda folder: simulate(setup, folder, outside=world, state=state), out, overwrite
-            ),
-        )
+            )
+            return concluded(result, set(result["notes"]) - set(result["caveats"].values()))
+
+        self._run = Stepper(world, work)
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
         if self._run is None or self._run.question is None:
@@ -127,6 +132,7 @@ class Simulator(mosaik_api_v3.Simulator):
         for eid, attributes in arrived.items():
             for name, sources in attributes.items():
                 for source, value in sources.items():
+                    self._check_pace(source, f"{name} of {eid}")
                     if value is not None:  # which a source sends before it has a value
                         place = f"{self._sid}.{eid}, {name} from {source} at time {time}"
                         self._levels[eid, name][source] = _number(value, name, place)
@@ -136,7 +142,25 @@ class Simulator(mosaik_api_v3.Simulator):
                 given[name] = all(values.values())
             else:
                 given[name][self._homes[eid]] = sum(values.values())
-        return Inputs(**given)
+        return Inputs(**given, note=self._too_fast)
+
+    def _check_pace(self, source: str, target: str) -> None:
+        """Warns, once, of a source that steps more often than the village reads it.
+
+        Only mosaik's own schedule tells. To step in between and look would wake every simulator that listens.
+        """
+        world = getattr(self.mosaik, "world", None)  # which a simulator in another process does not have
+        if self._too_fast or not world:
+            return
+        runner = world.compile(use_cache=True)[source.partition(".")[0]]
+        if runner.next_steps and runner.last_step.time >= 0:
+            own_s = (runner.next_steps[0].time - runner.last_step.time) * self._resolution_s
+            if 0 < own_s < (step_s := self._step * self._resolution_s):
+                self._too_fast = (
+                    f"{source} sends {target} every {own_s:g} s, but it is read every {step_s:g} s and then held, so "
+                    f"its energy may come out wrong. Give Village(step_s={own_s:g}), and a step.plant_s that divides it"
+                )
+                warnings.warn(self._too_fast, Note, stacklevel=2)
 
     def get_data(self, outputs: Any) -> Any:
         return {eid: {name: self._output(eid, name) for name in names} for eid, names in outputs.items()}

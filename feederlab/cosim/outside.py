@@ -26,6 +26,7 @@ class Inputs:
     critical_w: Mapping[int, float] = field(default_factory=dict)
     flexible_w: Mapping[int, float] = field(default_factory=dict)
     setpoint_w: Mapping[int, float] = field(default_factory=dict)
+    note: str = ""  # for the result, about these inputs
 
     def over(self, modelled: Conditions) -> Conditions:
         if not (self.pv_w or self.critical_w or self.flexible_w):
@@ -64,6 +65,7 @@ class OpenTimeline(Timeline):
         self._over: list[Span] = []
         self._lasting: dict[tuple[str, tuple[int, ...]], Span] = {}  # by kind and targets
         self._given: set[str] = set()  # the inputs that no scenario can hold
+        self._note = ""
 
     def next_change(self, tick: int) -> int:
         """Any exchange may bring one."""
@@ -72,6 +74,7 @@ class OpenTimeline(Timeline):
     def follow(self, tick: int, inputs: Inputs) -> None:
         village = self._setup.village
         self._given.update(name for name in POWERS if getattr(inputs, name))
+        self._note = inputs.note
         wanted: list[tuple[str, tuple[int, ...]]] = [(OUTAGE, ())] * (inputs.grid_up is False)
         wanted += [(_FAILURE, (home,)) for home in sorted(inputs.failed_batteries)]
         if inputs.grid_up and village.grid_w and "grid_up" not in self._given:
@@ -89,7 +92,8 @@ class OpenTimeline(Timeline):
 
     def notes(self) -> list[str]:
         names = ", ".join(sorted(self._given))
-        return [f"{names} came from outside, which scenario.yaml does not replay"] if names else []
+        notes = [f"{names} came from outside, which scenario.yaml does not replay"] if names else []
+        return notes + [self._note] * bool(self._note)
 
     def replay(self, tick: int) -> Scenario:
         """The scenario with the faults from outside as they were up to `tick`, where any that still lasts ends."""

@@ -59,7 +59,7 @@ class Village(gymnasium.Env):
         self, scenario: Source = "village", starts: Sequence[Any] | None = None, render_mode: None = None
     ) -> None:
         self._periods = Periods(loaded(scenario), starts)
-        self._households = len(announced(self._periods.own).village)
+        self._households = len(announced(self._periods.own, caveats=True).village)
         self.observation_space = observation_space(self._households)
         self.action_space = action_space(self._households)
         self._run: Stepper[Vector, Floats, Result] | None = None

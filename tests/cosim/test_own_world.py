@@ -106,6 +106,17 @@ def test_each_input_takes_the_models_place(tmp_path):
     ]
 
 
+def test_a_source_that_steps_faster_gets_a_warning_whose_remedy_works(tmp_path):
+    pulses = {"flexible_w": lambda time: 6.0 * (time % 3600 < 1200)}
+    with pytest.warns(feederlab.Note, match=r"flexible_w of h2 every 600 s.*step_s=600"):
+        couple(tmp_path, pulses, step=600)
+    assert "every 600 s" in feederlab.Result(tmp_path)["notes"][-1]
+    couple(tmp_path, pulses, step=600, step_s=600, overwrite=True)
+    result = feederlab.Result(tmp_path)
+    assert (h2(result).flexible_w + h2(result).flexible_unserved_w).sum() == pytest.approx(48)
+    assert "every 600 s" not in result["notes"][-1]
+
+
 def test_a_world_that_ends_early_leaves_its_rows_and_no_thread(tmp_path):
     couple(tmp_path, until=3 * 3600)
     result = feederlab.Result(tmp_path)
