@@ -3,17 +3,21 @@
 from abc import ABC, abstractmethod
 
 import cvxpy as cp
+import numpy as np
 
 from controllers.planning import penalties
 from controllers.planning.dispatch import Dispatch, Group
 from controllers.planning.horizon import Horizon, Outlook
 from controllers.planning.stored_energy import TerminalValue
 from controllers.prices import Prices, Tariff
+from plant.arrays import Floats
 from plant.village import Village
 
 EVENNESS = 1e-3  # per W², to pick the evenest of equally cheap ways to share work between batteries
 TYPICAL_PER_WH = 20.0  # the bill is scaled to about this import price, where the solvers are at ease
 TIE_BREAK_PER_WH = 0.05
+# The means of the five equally likely parts of a normal distribution, in standard deviations.
+ERROR_CASES = np.array([-1.4, -0.532, 0.0, 0.532, 1.4])
 
 
 class Objective(ABC):
@@ -65,6 +69,36 @@ class _Costs(Group):
             self.cost += prices.critical_per_wh * cp.sum(balance.critical_shed_wh)
 
 
+class _OffSchedule(Group):
+    """The expected price of import above and below the schedule, in a plan of one interval.
+
+    The grid converter holds its setpoint for as long as the batteries can make up the error in the net load. So
+    the schedule is kept while it lies between the net load less their discharge limit, and plus their charge limit.
+    """
+
+    def __init__(self, dispatch: Dispatch, per_wh: float) -> None:
+        super().__init__(dispatch)
+        off_w, scheduled_w = cp.Variable(len(ERROR_CASES), nonneg=True), dispatch.balance.grid_w[0]
+        lowest_w = self.parameter(
+            lambda outlook: self._net_w(outlook) - outlook.observation.discharge_limit_w.sum(), off_w.shape
+        )
+        highest_w = (
+            self.parameter(  # the converter does not export, so a schedule of nothing is never too high
+                lambda outlook: np.maximum(
+                    self._net_w(outlook) + outlook.observation.charge_limit_w.sum(), 0.0
+                ),
+                off_w.shape,
+            )
+        )
+        self.constraints += [off_w >= lowest_w - scheduled_w, off_w >= scheduled_w - highest_w]
+        self.cost += per_wh * dispatch.horizon.interval_h * cp.sum(off_w) / len(ERROR_CASES)
+
+    @staticmethod
+    def _net_w(outlook: Outlook) -> Floats:
+        forecast_w = (outlook.critical_w + outlook.flexible_w - outlook.pv_w)[0].sum()
+        return forecast_w + ERROR_CASES * outlook.observation.net_error_std_w[0]
+
+
 class PaperObjective(Objective):
     def __init__(self, prices: Prices) -> None:
         self.prices = prices
@@ -102,7 +136,7 @@ class BillObjective(Objective):
         return Prices(square / len(village), square, square, 0.0, square, *lost)
 
     def penalty_scale(self, village: Village) -> float:
-        dearest_per_wh = self.scale * float(self.tariff.import_by_minute.max())
+        dearest_per_wh = self.scale * (float(self.tariff.import_by_minute.max()) + self.tariff.off_schedule)
         return super().penalty_scale(village) + self._wear_per_wh + dearest_per_wh
 
     def groups(self, dispatch: Dispatch) -> list[Group]:
@@ -116,7 +150,12 @@ class BillObjective(Objective):
         )
         costs.cost += price @ bought_w
         costs.cost += self._wear_per_wh * cp.sum(horizon.hours @ dispatch.batteries.discharge_w)
-        return [costs, TerminalValue(dispatch, self.scale)] if dispatch.form.storage_value else [costs]
+        if not dispatch.form.storage_value:  # the oracle, which has no error to fear
+            return [costs]
+        groups = [costs, TerminalValue(dispatch, self.scale)]
+        if self.tariff.off_schedule:
+            groups.append(_OffSchedule(dispatch, self.scale * self.tariff.off_schedule))
+        return groups
 
     def end_price(self, horizon: Horizon, outlook: Outlook) -> float:
         return self.scale * (outlook.storage_value.beyond if outlook.storage_value else self._mean_per_kwh)

@@ -70,3 +70,28 @@ def test_a_tariff_by_weekday_is_billed_and_foreseen_across_the_weeks_end():
 def test_a_tariff_that_cannot_be_read_gets_the_right_hint(tariff, words):
     with pytest.raises(feederlab.InputError, match=words):
         feederlab.load(None, {"prices.import_per_kwh": tariff})
+
+
+def test_a_plan_for_the_bill_keeps_nearer_its_schedule_when_that_has_a_price():
+    changes = {"days": 3}
+    free, priced = (run(changes | {"prices.off_schedule_per_kwh": price}, "weak-grid") for price in (0, 1))
+    assert priced["energy.unused_import_wh"] < 0.5 * free["energy.unused_import_wh"]
+    assert priced["bill.total"] < free["bill.total"] + free["energy.unused_import_wh"] / 1000
+    assert priced["service.firm"] == 1
+
+
+def test_a_plan_for_the_bill_charges_on_a_cheap_sunday_night_for_a_dear_monday():
+    def sunday_wh(monday_per_kwh):
+        tariff = [{"per_kwh": monday_per_kwh, "every": WORKDAYS}, {"per_kwh": 0.1, "every": ["sat", "sun"]}]
+        changes = {
+            "start": "2026-01-04",
+            "feeder.households": 1,
+            "pv.rated_w": 0,
+            "controller.objective": "bill",
+        }
+        return run(
+            changes
+            | {"prices.import_per_kwh": tariff, "controller.outages.per_month": 0, "battery.soc_start": 0.2}
+        ).intervals.stored_wh.iloc[-1]
+
+    assert sunday_wh(0.1) < 20 and sunday_wh(0.8) > 58
