@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from feederlab.cli import bench, devices, paper, report, run, scenarios, weather
+from feederlab.cli import bench, devices, fit, paper, report, run, scenarios, weather
 from feederlab.cli.common import Exit, adapt_output, errors, printable
 from feederlab.errors import InputError
 from feederlab.runs.signals import interrupt_on_signals
@@ -32,6 +32,7 @@ for _command in (
     bench.emulate,
     devices.gateway,
     devices.commission,
+    fit.fit,
     bench.stop,
     report.report,
     weather.weather,

@@ -1,0 +1,158 @@
+"""The plant's battery model, fitted to known charges, with what the data leave open.
+
+A mark misses the model for two reasons: the gauge's own error, which is new at each mark, and the meter's error,
+which adds up as a random walk. Least squares that ignored the second would give intervals several times too narrow.
+The size of neither is known, so the fit is averaged over a grid of both, each weighted by how well it explains the
+log. The parameters are the logarithms of the capacity and of each efficiency, and the standby power.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from feederlab.fitting.log import Log, previous
+from feederlab.fitting.marks import Marks
+from plant.arrays import Floats
+
+_DRAWS = 4000
+# Standard deviations, as shares of the charge: of one mark, and of the walk in an hour.
+_WHITE, _WALK = (
+    grid.ravel() for grid in np.meshgrid(np.geomspace(5e-5, 0.03, 36), np.geomspace(2e-5, 0.05, 30))
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """What is chosen before a fit: one of the log's timings, and the powers at which efficiency has a point."""
+
+    log: Log
+    step_w: Floats
+    shares: tuple[float, ...] = (0.0,)
+
+    def fall(self, values: Floats) -> tuple[Floats, list[Floats]]:
+        """By how much the charge has fallen at each row, and the derivative of that by each parameter."""
+        log, step_w = self.log, self.step_w
+        capacity_wh, points, standby_w = np.exp(values[0]), np.exp(values[1:-1]), values[-1]
+        # Noise around zero must not pass for flows both ways, with their losses. So a small reading takes its
+        # direction from an earlier one, whose noise is not its own.
+        earlier_w = previous(previous(step_w))
+        small = np.maximum(np.abs(step_w), np.abs(earlier_w)) < 4 * log.noise_w
+        direction = np.sign(np.where(small, earlier_w, step_w))
+        share = np.abs(step_w) / log.plate.power_w
+        parts = [np.interp(share, self.shares, point) for point in np.diag(points)]
+        efficiency = np.sum(parts, axis=0)
+        drain_w = step_w * efficiency**-direction
+
+        def summed(watts: Floats | float) -> Floats:
+            return np.cumsum(watts * log.step_h) / capacity_wh
+
+        fall = summed(drain_w + standby_w)
+        return fall, [
+            -fall,
+            *(summed(-direction * drain_w * part / efficiency) for part in parts),
+            summed(1.0),
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    form: Form
+    values: Floats
+    draws: Floats  # rows of parameters, each as likely as the next
+    evidence: float  # the logarithm of the log's likelihood under this form
+
+    def fall(self) -> Floats:
+        return self.form.fall(self.values)[0]
+
+    @property
+    def capacity_wh(self) -> Floats:
+        return np.exp(self.draws[:, 0])
+
+    @property
+    def efficiency(self) -> Floats:
+        """A column for each of the form's shares."""
+        return np.exp(self.draws[:, 1:-1])
+
+    @property
+    def standby_w(self) -> Floats:
+        return self.draws[:, -1]
+
+
+class Regression:
+    """Fits forms to one set of marks. `capacity_wh` is where the search starts."""
+
+    def __init__(self, log: Log, marks: Marks, capacity_wh: float) -> None:
+        self.log, self.marks, self.capacity_wh = log, marks, capacity_wh
+        # The meter's error may be constant, or grow with the power.
+        constant = log.step_h**2
+        growing = constant * (log.battery_w**2 + (0.1 * log.plate.power_w) ** 2)
+        self._noises = [
+            _independent(marks, np.cumsum(rate) * log.step_h.sum() / rate.sum())
+            for rate in (constant, growing)
+        ]
+        # A walk much smaller than the meter's visible noise makes is unlikely.
+        least_walk = log.noise_w * np.sqrt(constant.sum() / log.step_h.sum()) / capacity_wh
+        self._log_prior = -np.log1p((least_walk / _WALK) ** 3)
+
+    def fit(self, form: Form) -> Model:
+        # These priors are wide. They matter only for what the log cannot tell, which then gets a wide interval.
+        rating_w, points = self.log.plate.power_w, len(form.shares)
+        centre = np.array([np.log(self.capacity_wh), *[np.log(0.9)] * points, 0.01 * rating_w])
+        spread = np.array([2.0, *[0.15] * points, 0.05 * rating_w])
+        values = centre
+        for _ in range(12):  # Gauss-Newton, in units of `spread`
+            fall, derivatives = form.fall(values)
+            misses = -self.marks.mean_soc - self.marks.mean(fall)
+            slopes = np.column_stack([self.marks.mean(by_row) for by_row in derivatives]) * spread
+            target = misses + slopes @ ((values - centre) / spread)
+            solved = [_solve(rotate @ slopes, rotate @ target, walks) for rotate, walks in self._noises]
+            means, precisions, likelihoods = (np.concatenate(parts) for parts in zip(*solved, strict=True))
+            likelihoods += np.tile(self._log_prior, len(solved))
+            weights = np.exp(likelihoods - likelihoods.max())
+            step = centre + spread * np.average(means, axis=0, weights=weights) - values
+            values = values + np.clip(step, -spread / 2, spread / 2)
+            if np.abs(step / spread).max() < 0.01:
+                break
+        random = np.random.default_rng(0)
+        picks = random.choice(len(weights), _DRAWS, p=weights / weights.sum())
+        roots = np.linalg.cholesky(precisions[picks]).transpose(0, 2, 1)
+        scatter = np.linalg.solve(roots, random.standard_normal((_DRAWS, len(values), 1)))[..., 0]
+        draws = centre + spread * (means[picks] + scatter)
+        return Model(form, values, draws, float(likelihoods.max() + np.log(weights.sum())))
+
+
+def _independent(marks: Marks, clock_h: Floats) -> tuple[sparse.csr_matrix, Floats]:
+    """Combinations of the blocks whose errors are independent, and the walk's variance in each.
+
+    The gauge's error has a variance of 1 in each. They are made of differences within a stretch, so the charge at
+    which a stretch starts drops out.
+    """
+    mean_h = marks.mean(clock_h)
+    # Averaging over a block smooths the walk: by a sixth of the block's length, which is 0.58 deviations.
+    smoothed_h = 0.58 * np.sqrt(np.maximum(marks.mean(clock_h**2) - mean_h**2, 0))
+    rotations, walks = [], []
+    for blocks in np.split(np.arange(len(mean_h)), np.flatnonzero(~marks.linked)[1:]):
+        differences = np.diff(np.eye(len(blocks)), axis=0)
+        if len(blocks) == 1:
+            rotations.append(differences)
+            continue
+        walk = np.minimum.outer(mean_h[blocks], mean_h[blocks]) - np.diag(smoothed_h[blocks])
+        variances, vectors = linalg.eigh(
+            differences @ walk @ differences.T, differences / marks.count[blocks] @ differences.T
+        )
+        rotations.append(vectors.T @ differences)
+        walks.append(np.maximum(variances, 0))
+    return sparse.block_diag(rotations, format="csr"), np.concatenate(walks)
+
+
+def _solve(slopes: Floats, target: Floats, walks: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each point of the grid, under a standard normal prior: the mean, the precision and the log-likelihood."""
+    size = slopes.shape[1]
+    weights = 1 / (_WHITE[:, None] ** 2 + _WALK[:, None] ** 2 * walks)
+    products = (slopes[:, :, None] * slopes[:, None, :]).reshape(len(slopes), -1)
+    precisions = (weights @ products).reshape(-1, size, size) + np.eye(size)
+    pulls = weights @ (slopes * target[:, None])
+    means = np.linalg.solve(precisions, pulls[..., None])[..., 0]
+    misfit = weights @ target**2 - (means * pulls).sum(axis=1)
+    return means, precisions, (np.log(weights).sum(axis=1) - np.linalg.slogdet(precisions)[1] - misfit) / 2
