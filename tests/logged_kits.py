@@ -88,3 +88,11 @@ def by_voltage():
     stairs = [(1 / 30, volts) for volts in np.arange(42, 53.1, 0.4)]
     holds = [(3, 51.5), (3, 48), (3, 43), (0.5, 48), (8, 49.5), (7, 46.3), (1, 48)]
     return held([*stairs, *stairs[::-1], *holds])
+
+
+def assert_near(fitted, kit):
+    """Capacity within 3 %, efficiency within 2 points and standby within 0.1 W."""
+    ((_, efficiency),) = fitted.efficiency
+    assert abs(fitted.capacity.value * 60 / kit.capacity_wh - 1) < 0.03
+    assert abs(efficiency.value - kit.efficiency) < 0.02
+    assert abs(fitted.standby_w.value - kit.standby_w) < 0.1

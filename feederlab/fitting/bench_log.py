@@ -97,7 +97,9 @@ def _nameplate(
     """Also the log's watts for each of the kit's, and a note if the bench scaled it."""
     battery, listed, scale = settings["battery"], settings["feeder"]["households"], kit["scale"]
     homes = enumerate(listed if isinstance(listed, list) else (), 1)
-    home = next((home for number, home in homes if home.get("id", f"h{number}") == kit["household"]), {})
+    home: dict[str, Any] = next(
+        (home for number, home in homes if home.get("id", f"h{number}") == kit["household"]), {}
+    )
     capacity_wh = home.get("battery_wh", battery["capacity_wh"])
     power_w = home.get("battery_w", battery["power_w"])
     notes = []

@@ -154,6 +154,8 @@ def _read_times(table: Table, time: Column | None, others: list[Column], hints: 
             return body, time_s[~np.isnan(time_s)]
     or_else = "If a column counts the time from the start, give its unit in its heading, as in time_s."
     times = find_time_columns(table, time.position + 1 if time else None, _SETTING, or_else=or_else)
+    if not times.dated and "clock" not in times.roles:
+        raise bad_input(table.path, f"{times.columns[0]} holds bare numbers and no dates", or_else)
     body = table.read([*times.columns, *others], hints.decimal, _SETTING)
     stamps = _stamps(body, times, hints.date_order)
     time_s = stamps.moment_s.astype(float)

@@ -46,7 +46,7 @@ def find_cutoffs(log: Log, wanted_w: Floats, gauge: Gauge | None) -> CutOffs:
 
 def cutoff_marks(log: Log, cutoffs: CutOffs) -> Marks:
     """For a kit with no usable gauge: the charge is 0 when it is empty and 1 when it is full."""
-    stretch = np.cumsum(~log.joined | cutoffs.staying)
+    stretch = np.cumsum(~log.joined | cutoffs.staying, dtype=np.intp)
     either = cutoffs.empty | cutoffs.full
     last = either & ~np.append(either[1:], False)
     arrived = either & ~cutoffs.staying & np.append(cutoffs.staying[1:], False)
@@ -61,11 +61,12 @@ def reading_at(cut_off: Flags, log: Log, gauge: Gauge, marks: Marks, model: Mode
     fall, stretch = model.fall(), np.cumsum(~(log.joined & gauge.steady))
     level, mark_rows = marks.mean_soc + marks.mean(fall), marks.mean_row.astype(int)
     readings, carried = [], [0.0]
-    for row in np.flatnonzero(cut_off & ~previous(cut_off)):
-        row += cut_off[min(row + 1, len(log) - 1)] and row + 1 < len(log)
+    goes_on = np.append(cut_off[1:], False)
+    for first in np.flatnonzero(cut_off & ~previous(cut_off)):
+        row = first + goes_on[first]  # the first may still have some power to come
         blocks = np.flatnonzero((mark_rows <= row) & (stretch[mark_rows] == stretch[row]))[-3:]
         # After an earlier stay at a cut-off the model has drifted, as it knows nothing of that stay.
-        if len(blocks) and not cut_off[mark_rows[blocks[0]] : row - 1].any():
+        if len(blocks) and not cut_off[mark_rows[blocks[0]] : first].any():
             readings.append(level[blocks].mean() - fall[row])
             carried.append(abs(readings[-1] - marks.mean_soc[blocks].mean()))
     if not readings:

@@ -1,40 +1,15 @@
 """From a log to the values of a kit file, and to the reason for each value that the log cannot tell."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from feederlab.errors import bad_input
 from feederlab.fitting.cutoffs import CutOffs, cutoff_marks, find_cutoffs, reading_at
 from feederlab.fitting.findings import Estimate, Fitted
-from feederlab.fitting.gauge import LEAST_SWING, Gauge, at_its_ends, read_gauge
-from feederlab.fitting.holdout import Check, check, modelled_soc
+from feederlab.fitting.gauge import Gauge, clipped, read_gauge, resting_at_an_end
 from feederlab.fitting.law import Law, find_law
 from feederlab.fitting.log import Log
-from feederlab.fitting.marks import Marks, gauge_marks
-from feederlab.fitting.regression import Form, Model, Regression
-from plant.arrays import Flags, Floats
-
-_STORAGE_KEYS = ("capacity", "efficiency", "standby_w")
-# A value whose interval reaches further than this to either side is left out.
-_CAPACITY_DOUBT = 0.05  # of itself
-_EFFICIENCY_DOUBT = 0.03
-_STANDBY_DOUBT = 1 / 400  # W for each Wh of the nameplate
-_CLEAR_EVIDENCE = 4.0  # the logarithm of the odds by which a curve of efficiency must beat a simpler one
-
-
-@dataclass(frozen=True, eq=False)
-class Storage:
-    """A fit of the battery. `capacity_wh` is the energy between marks of 0 and 1."""
-
-    marks: Marks
-    model: Model
-    check: Check | None
-    soc: Floats  # modelled at each row
-    capacity_wh: Estimate | None
-    efficiency: list[tuple[float, Estimate]]
-    standby_w: Estimate | None
-    untold: dict[str, str]
+from feederlab.fitting.marks import gauge_marks
+from feederlab.fitting.storage import STORAGE_KEYS, Storage, fit_storage
 
 
 def estimate(log: Log, fitted: Fitted) -> tuple[Storage | None, Law | None]:
@@ -63,18 +38,26 @@ def estimate(log: Log, fitted: Fitted) -> tuple[Storage | None, Law | None]:
 
 def _by_gauge(log: Log, gauge: Gauge, cutoffs: CutOffs, fitted: Fitted) -> Storage | None:
     fitted.notes += gauge.notes
-    marks = gauge_marks(gauge, log.joined & gauge.steady & ~at_its_ends(log, gauge) & ~cutoffs.staying)
+    modelled = log.joined & gauge.steady & ~clipped(gauge) & ~cutoffs.staying
+    doubtful = modelled & resting_at_an_end(log, gauge)
+    marks = gauge_marks(gauge, modelled & ~doubtful)
     if marks.linked.sum() < 4:
         why = "the gauge changes too few times between gaps, jumps and cut-offs; log for longer"
         return _by_cutoffs(log, why, cutoffs, fitted)
-    storage = _fit_storage(log, marks, gauge.capacity_wh, gauge.noise)
+    storage = fit_storage(log, marks, gauge.capacity_wh, gauge.noise)
+    if storage.untold and doubtful.any():
+        # Those may be the log's only rests. They count after all, unless the rest of the log speaks against that.
+        whole = fit_storage(log, gauge_marks(gauge, modelled), gauge.capacity_wh, gauge.noise)
+        possible = Estimate.of(storage.model.standby_w)
+        if whole.standby_w and possible.low <= whole.standby_w.value <= possible.high:
+            storage = whole
     _take(storage, fitted)
     if not storage.capacity_wh:
         fitted.untold["soc_error"] = storage.untold["capacity"]
         return storage
     fitted.capacity = storage.capacity_wh.times(1 / log.plate.capacity_wh)
     empty, full = (
-        reading_at(rows, log, gauge, marks, storage.model) for rows in (cutoffs.empty, cutoffs.full)
+        reading_at(rows, log, gauge, storage.marks, storage.model) for rows in (cutoffs.empty, cutoffs.full)
     )
     _judge_gauge(log, empty, full, fitted)
     return storage
@@ -88,10 +71,10 @@ def _by_cutoffs(log: Log, no_gauge: str, cutoffs: CutOffs, fitted: Fitted) -> St
     if not ((runs > 0).any() and (runs < 0).any()):
         if np.isnan(log.soc).all():
             no_gauge += ", and does not show the kit running from cut-off to cut-off both ways"
-        fitted.untold |= dict.fromkeys(_STORAGE_KEYS, no_gauge)
+        fitted.untold |= dict.fromkeys(STORAGE_KEYS, no_gauge)
         return None
     rough_wh = float(np.abs(np.diff(marks.mean(log.delivered_wh), prepend=0)[marks.linked][runs != 0]).mean())
-    storage = _fit_storage(log, marks, rough_wh, 0.0)
+    storage = fit_storage(log, marks, rough_wh, 0.0)
     _take(storage, fitted)
     fitted.notes.append(f"The values come from the energy between the kit's cut-offs, since {no_gauge}.")
     plate = log.plate
@@ -111,6 +94,16 @@ def _take(storage: Storage, fitted: Fitted) -> None:
     fitted.untold |= storage.untold
     fitted.check = str(storage.check or "not made, as no part of the log can be predicted from the rest")
     fitted.passed = storage.check.passed if storage.check else None
+    if storage.model.form.bends and storage.capacity_wh:
+        fitted.notes.append(
+            f"The gauge is not linear in energy, by up to {100 * np.abs(storage.model.bend()).max():.1f} points, as "
+            "when it counts ampere-hours. The values allow for that, but a simulated kit's gauge is linear."
+        )
+    if storage.check and storage.check.passed and storage.check.loose:
+        fitted.notes.append(
+            "The model fits only loosely, as when a little power passes behind the meter. "
+            "The intervals are widened to how far the parts of the log disagree."
+        )
 
 
 def _judge_gauge(log: Log, empty: Estimate | None, full: Estimate | None, fitted: Fitted) -> None:
@@ -158,115 +151,3 @@ def _judge_gauge(log: Log, empty: Estimate | None, full: Estimate | None, fitted
             "battery.soc_min alike."
         )
     fitted.notes.append(f"The kit cuts off at a true charge of {lowest:.0%}. {advice}")
-
-
-def _fit_storage(log: Log, marks: Marks, rough_wh: float, noise: float) -> Storage:
-    regression = Regression(log, marks, rough_wh)
-    timings = [
-        w for at, w in enumerate(log.timings) if not any(np.array_equal(w, x) for x in log.timings[:at])
-    ]
-    model = max((regression.fit(Form(log, step_w)) for step_w in timings), key=lambda each: each.evidence)
-    used = marks.rows_between(len(log))
-    untold = _lacking(log, model.form.step_w, used, rough_wh)
-    if not untold:
-        model = _with_curve(regression, model, used)
-    outcome = check(regression, model, noise)
-    capacity_wh, standby_w = Estimate.of(model.capacity_wh), Estimate.of(model.standby_w)
-    points = [Estimate.of(draws) for draws in model.efficiency.T]
-    most_standby_doubt_w = _STANDBY_DOUBT * log.plate.capacity_wh
-
-    if "capacity" not in untold and (
-        max(point.low for point in points) > 1.01 or standby_w.high < -2 * most_standby_doubt_w
-    ):
-        why = (
-            "the battery seems to gain energy. Either a panel or a charger feeds it behind the meter, the meter "
-            "has an offset, or battery_w and soc both have the reverse sense"
-        )
-        untold = dict.fromkeys(_STORAGE_KEYS, why)
-    elif outcome and not outcome.passed:
-        why = (
-            "the model FAILED its check, so its values cannot be trusted. The gauge may be no count of energy, "
-            "or power may pass behind the meter, as from a panel"
-        )
-        untold = dict.fromkeys(_STORAGE_KEYS, why) | untold
-    if standby_w.high < -0.1 * most_standby_doubt_w:
-        untold.setdefault("standby_w", "the charge creeps up at rest, so the meter has an offset; zero it")
-    for key, vague, doubt in (
-        ("capacity", capacity_wh.doubt > _CAPACITY_DOUBT * capacity_wh.value, f"{capacity_wh.doubt:.2g} Wh"),
-        ("efficiency", points[0].doubt > _EFFICIENCY_DOUBT, f"{100 * points[0].doubt:.2g} points"),
-        (
-            "standby_w",
-            standby_w.doubt > max(most_standby_doubt_w, standby_w.value / 5),
-            f"{standby_w.doubt:.2g} W",
-        ),
-    ):
-        if vague:
-            advice = (
-                "log longer rests" if key == "standby_w" else "log whole cycles at two powers, with rests"
-            )
-            untold.setdefault(key, f"the log fixes it only to ± {doubt}; {advice}")
-    efficiency = [
-        (share, point.within(0.01, 1)) for share, point in zip(model.form.shares, points, strict=True)
-    ]
-    return Storage(
-        marks,
-        model,
-        outcome,
-        outcome.soc if outcome else modelled_soc(regression, model),
-        None if "capacity" in untold else capacity_wh,
-        [] if "efficiency" in untold else efficiency,
-        None if "standby_w" in untold else standby_w.within(0, np.inf),
-        untold,
-    )
-
-
-def _lacking(log: Log, step_w: Floats, used: Flags, capacity_wh: float) -> dict[str, str]:
-    """What no amount of such data could tell. The meter's noise would pass for the variety that is missing."""
-    step_w, step_h = np.where(np.abs(step_w) > 4 * log.noise_w, step_w, 0.0)[used], log.step_h[used]
-    flows_w = np.maximum([step_w, -step_w], 0)
-    out_wh, in_wh = flows_w @ step_h
-    if min(out_wh, in_wh) < LEAST_SWING * capacity_wh:
-        missing, least_wh = ("charging", in_wh) if in_wh < out_wh else ("discharging", out_wh)
-        amount = "no" if least_wh < 0.005 * capacity_wh else "too little"
-        why = (
-            f"the log has {amount} {missing}, so losses cannot be told from a smaller battery; "
-            "log a charge and a discharge"
-        )
-        return dict.fromkeys(_STORAGE_KEYS, why)
-    # If the time is a mere multiple of the energy each way, standby is one more loss in proportion.
-    weights = np.sqrt(step_h)
-    rest = weights - (flows_w * weights).T @ np.linalg.lstsq((flows_w * weights).T, weights, rcond=None)[0]
-    if rest @ rest < 0.015 * step_h.sum():
-        why = (
-            "the log has no rests and only one power each way, so standby cannot be told from the converter's "
-            "losses; add a long rest or a second power"
-        )
-        return dict.fromkeys(("efficiency", "standby_w"), why)
-    return {}
-
-
-def _with_curve(regression: Regression, constant: Model, used: Flags) -> Model:
-    """The model with an efficiency that depends on the power, if the log clearly shows one."""
-    log, step_w = regression.log, constant.form.step_w
-    shares = (
-        np.abs(step_w[used & (np.abs(step_w) > max(log.idle_w, 0.04 * log.plate.power_w))])
-        / log.plate.power_w
-    )
-    if not len(shares):
-        return constant
-    best, tried = constant, set()
-    for count in (2, 3, 4, 5):
-        points: list[float] = []
-        for share in np.quantile(shares, np.linspace(0.04, 0.96, count), method="nearest").tolist():
-            if not points or share > 1.3 * points[-1]:
-                points.append(round(share, 2))
-        if len(points) < 2 or tuple(points) in tried:
-            continue
-        tried.add(tuple(points))
-        model = regression.fit(Form(log, step_w, tuple(points)))
-        found = [Estimate.of(draws) for draws in model.efficiency.T]
-        matters = np.ptp([point.value for point in found]) > 0.01
-        sharp = all(point.doubt <= _EFFICIENCY_DOUBT for point in found)
-        if matters and sharp and model.evidence > best.evidence + _CLEAR_EVIDENCE:
-            best = model
-    return best

@@ -22,7 +22,7 @@ class Gauge:
     Attributes:
         soc: The readings, without those of a stuck gauge.
         resolution: The step between readings, or 0 if they are continuous.
-        noise: The readings' standard deviation.
+        noise: The readings' standard deviation, apart from their rounding.
         capacity_wh: A rough one, which neither losses nor faults were taken out of.
         steady: Whether the gauge neither jumped nor stuck since the row before.
     """
@@ -73,10 +73,10 @@ def read_gauge(log: Log) -> Gauge | str:
     resolution = _resolution(log.soc)
     stuck = _stuck(log, per_wh, resolution)
     soc = np.where(stuck, np.nan, log.soc)
-    noise = _noise(log, soc, per_wh)
+    noise = _noise(log, soc, per_wh, resolution)
     slack = resolution + 0.005 + 8 * noise
     jumps, lone = _jumps(log, soc, per_wh, resolution, slack)
-    if rise := _unmetered_rise(log, np.where(lone | stuck, 0.0, _falls(log, soc)), per_wh, slack):
+    if rise := _unmetered_rise(log, _falls(log, soc), ~lone, per_wh, slack):
         return (
             f"the gauge rises by {100 * rise:.0f} points or more that battery_w does not account for. Either a "
             "panel or a charger feeds the battery behind the meter, or the power is logged without its sign. "
@@ -95,18 +95,22 @@ def read_gauge(log: Log) -> Gauge | str:
     return Gauge(soc, resolution, noise, 1 / per_wh, ~(jumps | stuck), notes)
 
 
-def at_its_ends(log: Log, gauge: Gauge) -> Flags:
-    """The rows in which the gauge is clipped, or the kit rests at its lowest or highest reading.
+def clipped(gauge: Gauge) -> Flags:
+    """The rows in which the gauge is at 0 or 1, and so may hide a charge beyond that."""
+    soc, margin = pd.Series(gauge.soc).ffill().to_numpy(), 3 * gauge.noise + 1e-6
+    return (soc < margin) | (soc > 1 - margin)
 
-    There an empty kit may have switched its standby off, and a full one may be fed from the bus.
+
+def resting_at_an_end(log: Log, gauge: Gauge) -> Flags:
+    """The rows in which the kit rests at its lowest or highest reading.
+
+    If those are cut-offs, an empty kit may have switched its standby off, and a full one may be fed from the bus.
     """
     soc = pd.Series(gauge.soc).ffill()
     between_jumps = soc.groupby(np.cumsum(~gauge.steady))
     near = max(0.002, 6 * gauge.noise)
     extreme = (soc < between_jumps.transform("min") + near) | (soc > between_jumps.transform("max") - near)
-    resting = np.abs(log.battery_w) < max(log.idle_w, 0.05 * log.plate.power_w)
-    margin = 3 * gauge.noise + 1e-6
-    return ((extreme & resting) | (soc < margin) | (soc > 1 - margin)).to_numpy()
+    return extreme.to_numpy() & (np.abs(log.battery_w) < max(log.idle_w, 0.05 * log.plate.power_w))
 
 
 def _falls(log: Log, soc: Floats) -> Floats:
@@ -139,26 +143,27 @@ def _resolution(soc: Floats) -> float:
     return 0.0
 
 
-def _noise(log: Log, soc: Floats, per_wh: float) -> float:
+def _noise(log: Log, soc: Floats, per_wh: float, resolution: float) -> float:
     """From the changes that are at once taken back, which the charge itself seldom makes."""
     rows = np.flatnonzero(~np.isnan(soc))
     if len(rows) < 30:
         return 0.0
-    candidates = []
+    variances = []
     for step_w in log.timings:
         misses = np.diff(soc[rows] + per_wh * np.cumsum(step_w * log.step_h)[rows])
         misses = np.clip(misses, *np.quantile(misses, [0.03, 0.97]))  # without the jumps
-        candidates.append(np.sqrt(max(-np.mean(misses[1:] * misses[:-1]), 0.0)))
-    return float(min(candidates))
+        variances.append(-float(np.mean(misses[1:] * misses[:-1])))
+    return max(min(variances) - resolution**2 / 12, 0.0) ** 0.5
 
 
 def _stuck(log: Log, per_wh: float, resolution: float) -> Flags:
     """The rows of each spell of one reading during which far more energy flowed than during most."""
     soc = pd.Series(log.soc).ffill().to_numpy()
     spell = np.cumsum(soc != previous(soc))
-    delivered_wh = pd.Series(np.where(np.isnan(log.soc), np.nan, log.delivered_wh)).groupby(spell)
-    unseen = per_wh * (delivered_wh.max() - delivered_wh.min()).fillna(0)
-    most = max(_STUCK + 1.5 * resolution, 3 * unseen.median())
+    by_timing = pd.DataFrame(np.cumsum(np.array(log.timings) * log.step_h, axis=1).T)
+    delivered_wh = by_timing.where(pd.Series(log.soc).notna()).groupby(spell)
+    unseen = per_wh * (delivered_wh.max() - delivered_wh.min()).min(axis=1).fillna(0)
+    most = max(_STUCK + 1.5 * resolution, 3 * unseen.quantile(0.75, interpolation="lower"))
     return (unseen > most).loc[spell].to_numpy() & (soc > 0) & (soc < 1)
 
 
@@ -172,7 +177,7 @@ def _jumps(log: Log, soc: Floats, per_wh: float, resolution: float, slack: float
         return per_wh * np.diff(np.cumsum(rates * log.step_h)[rows], prepend=0)
 
     misses = np.min([np.abs(falls[rows] - since_last_change(step_w)) for step_w in log.timings], axis=0)
-    losses = since_last_change(_LOSSES * np.abs(log.timings[0]) + 0.02 * log.plate.power_w)
+    losses = since_last_change(_LOSSES * np.abs(log.timings).max(axis=0) + 0.02 * log.plate.power_w)
     large = np.abs(falls[rows]) > slack + resolution / 4
     direction = np.sign(falls[rows]) * (large & (misses > slack + losses))
     jumps[rows] = direction != 0
@@ -181,16 +186,16 @@ def _jumps(log: Log, soc: Floats, per_wh: float, resolution: float, slack: float
     return jumps, lone
 
 
-def _unmetered_rise(log: Log, falls: Floats, per_wh: float, slack: float) -> float:
+def _unmetered_rise(log: Log, falls: Floats, believed: Flags, per_wh: float, slack: float) -> float:
     """The charge that appears from nowhere, if it does so in more than one hour or so."""
+    rows = np.flatnonzero(falls)
     window_h = max(log.plate.capacity_wh / log.plate.power_w / 3, 2 * float(np.median(log.step_h)))
-    window = (log.elapsed_h / window_h).astype(int)
+    window = (log.elapsed_h[rows] / window_h).astype(int)
     step_w = np.min(log.timings, axis=0)
-    least_fall = per_wh * (step_w - _LOSSES * np.abs(step_w)) * log.step_h
-    soc = pd.Series(log.soc).ffill().bfill().to_numpy()
-    readable = (soc > 0) & (soc < 1) & (previous(soc) > 0) & (previous(soc) < 1)
-    rise = -np.bincount(window, falls * readable)
+    most_charge_wh = np.cumsum((_LOSSES * np.abs(step_w) - step_w) * log.step_h)
+    rise = np.bincount(window, -falls[rows] * believed[rows])
+    explained = per_wh * np.bincount(window, np.diff(most_charge_wh[rows], prepend=0) * believed[rows])
     # A gauge that merely falls too slowly is the model's to judge.
-    excess = rise - np.maximum(-np.bincount(window, least_fall), 0) - slack
+    excess = rise - np.maximum(explained, 0) - slack
     excess = excess[excess > 0]
     return float(excess.sum()) if len(excess) > 1 and excess.sum() > LEAST_SWING / 2 else 0.0

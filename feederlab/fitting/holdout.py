@@ -7,7 +7,7 @@ import numpy as np
 from feederlab.fitting.regression import Model, Regression
 from plant.arrays import Floats, Ints
 
-TOLERANCE = 0.02  # of the charge, RMS, beyond the gauge's noise
+TOLERANCE = 0.02  # of the charge, RMS, beyond the noise of the gauge and the meter
 _PARTS = 4
 
 
@@ -20,10 +20,12 @@ class Check:
     from_h: float
     to_h: float
     soc: Floats
+    loose: bool  # the kit does something that neither the model nor a bent gauge explains
+    shifts: Floats  # a row for each part: by how much the parameters move when it is left out
 
     @property
     def passed(self) -> bool:
-        return self.error <= self.allowed
+        return bool(self.error <= self.allowed)
 
     def __str__(self) -> str:
         return (
@@ -41,7 +43,7 @@ def check(regression: Regression, model: Model, noise: float) -> Check | None:
         return None
     slopes = np.column_stack([marks.mean(by_row) for by_row in model.form.fall(model.values)[1]])
     hours = marks.mean(log.elapsed_h)
-    checks = []
+    trials, loose = [], False
     for part in np.array_split(links, _PARTS):
         trained = Regression(log, marks.without(part), regression.capacity_wh).fit(model.form)
         start = _starts(regression, part[0] - 1)
@@ -51,11 +53,24 @@ def check(regression: Regression, model: Model, noise: float) -> Check | None:
         )
         if doubt > max(TOLERANCE / 4, 3 * whole_doubt):
             continue  # this part has something that the others lack, such as the only charging
-        level = marks.mean_soc + marks.mean(trained.fall())  # constant along a stretch, if the model is right
-        error = float(np.sqrt(np.mean((level[part] - level[start[part - 1]]) ** 2)))
-        soc = modelled_soc(regression, trained, part[0] - 1)
-        checks.append(Check(error, TOLERANCE + noise, hours[part[0] - 1], hours[part[-1]], soc))
-    return max(checks, key=lambda each: each.error, default=None)
+        error, unexplained = (
+            # This sum stays the same along a stretch, if the model is right.
+            _rms(marks.mean_soc + marks.mean(fall), part, start[part - 1])
+            for fall in (trained.fall(), trained.fall() + trained.bend())
+        )
+        chance = noise + regression.meter_walk * np.sqrt(min(hours[part[-1]] - hours[part[0] - 1], 24))
+        loose |= unexplained > TOLERANCE / 3 + chance + doubt
+        trials.append((error, TOLERANCE + chance, part, trained))
+    if not trials:
+        return None
+    shifts = np.array([trained.values - model.values for *_, trained in trials])
+    error, allowed, part, trained = max(trials, key=lambda trial: trial[0] / trial[1])
+    soc = modelled_soc(regression, trained, part[0] - 1)
+    return Check(error, allowed, hours[part[0] - 1], hours[part[-1]], soc, loose, shifts)
+
+
+def _rms(level: Floats, blocks: Ints, starts: Ints) -> float:
+    return float(np.sqrt(np.mean((level[blocks] - level[starts]) ** 2)))
 
 
 def modelled_soc(regression: Regression, model: Model, first_left_out: int = 0) -> Floats:

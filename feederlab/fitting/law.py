@@ -11,8 +11,9 @@ from plant.arrays import Flags, Floats, Ints
 
 _BINS = 100
 _MOST_CORNERS = 10
-_CLOSE = 0.008  # of the rating: a corner that mends less than this is not worth having
+_CLOSE = 0.012  # of the rating: a corner that mends less than this is not worth having
 _ON_THE_CURVE = 0.06  # of the rating, beyond the meter's noise
+_TRICKLE = 0.06  # of the rating, which a full battery may still take
 _MOST_ROWS = 0.75  # the share that must be on the curve; others may be tapering towards a cut-off
 
 
@@ -55,14 +56,13 @@ def find_law(log: Log) -> Law | str:
     if min((share[flowing] > 0.05).sum(), (share[flowing] < -0.05).sum()) < 2:
         return "the log does not show the kit both charging and discharging; sweep bus_v further each way"
     short = settled & _held_back(bins, np.where(flowing, share, np.nan), share, idle)
-    free = settled & ~latched(short, np.abs(share) > idle)
+    free = settled & ~latched(short, np.abs(share) > max(idle, _TRICKLE))
     astray = "battery_w is no falling function of bus_v, so the kit does not follow a curve of its own"
     if len(np.unique(bins[free])) < 3:
         return astray
     tolerance = _ON_THE_CURVE + 3 * log.noise_w / log.plate.power_w
     rough = np.interp(volts, *_medians(bins[free], volts[free], share[free])[:2])
-    # A full battery may still take a trickle.
-    judged = flowing & ~(short & (np.abs(share) < 0.1))
+    judged = flowing & ~(short & (np.abs(share) < _TRICKLE))
     if (np.abs(share - rough)[judged] < tolerance).mean() < _MOST_ROWS:
         return astray
     if not log.own_law and (doubt := _may_be_sag(log, free)):
@@ -141,7 +141,7 @@ def _medians(bins: Ints, volts: Floats, share: Floats) -> tuple[Floats, Floats, 
 
 def _corners(volts: Floats, share: Floats, weights: Floats, scatter: float) -> tuple[Floats, Floats]:
     """Few corners that stay near every point: added where the curve is furthest off, and then thinned out."""
-    close = max(_CLOSE, 3.5 * scatter)
+    close = max(_CLOSE, 4 * scatter)
     falling = isotonic_regression(share, weights=weights**2, increasing=False).x
 
     def misses(corners: Floats, target: Floats = share) -> Floats:
@@ -174,7 +174,7 @@ def _corners(volts: Floats, share: Floats, weights: Floats, scatter: float) -> t
     corner_v, first = np.unique(np.clip(corners[0], volts[0], volts[-1]).round(2), return_index=True)
     shares = np.minimum.accumulate(np.interp(np.clip(corners[0], volts[0], volts[-1]), *corners)[first])
     # A dead band must be exactly zero, or a week in it would empty the battery.
-    return corner_v, np.where(np.abs(shares) < 2 * _CLOSE, 0.0, shares).round(3)
+    return corner_v, np.where(np.abs(shares) < 0.02, 0.0, shares).round(3)
 
 
 def _limits(corner_v: Floats, corners: Floats, volts: Floats, rating_w: float) -> list[str]:

@@ -62,10 +62,10 @@ class Log:
 
     @cached_property
     def noise_w(self) -> float:
-        """The meter's standard deviation, from the smaller changes between rows."""
-        changes_w = np.abs(np.diff(self.battery_w))[self.battery_w[1:] != 0]
-        # A third of the differences between two normal readings are under 0.61 standard deviations.
-        noise_w = np.quantile(changes_w, 1 / 3) / 0.61 if len(changes_w) else 0.0
+        """The meter's standard deviation, from the smaller second differences, which a ramp leaves alone."""
+        bends_w = np.abs(np.diff(self.battery_w, 2))[self.battery_w[1:-1] != 0]
+        # For normal noise, a third of them are under 1.055 standard deviations.
+        noise_w = np.quantile(bends_w, 1 / 3) / 1.055 if len(bends_w) else 0.0
         return float(min(noise_w, _MOST_NOISE * self.plate.power_w))
 
     @property
@@ -106,7 +106,7 @@ def latched(on: Flags, off: Flags) -> Flags:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def gap_notes(time_s: Floats, joined: Flags) -> list[str]:

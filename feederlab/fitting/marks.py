@@ -9,8 +9,8 @@ from feederlab.fitting.gauge import Gauge
 from feederlab.fitting.log import previous
 from plant.arrays import Flags, Floats, Ints
 
-# Fewer and longer blocks make the intervals answer to slow misfit, and not to the rate of the logger.
-_BLOCKS = 200
+# Few and long blocks make the intervals answer to slow misfit, and not to the beat of rounding against the rows.
+_BLOCKS = 80
 _BLOCKS_IN_A_STRETCH = 6
 
 
@@ -34,15 +34,18 @@ class Marks:
 
     def mean(self, by_row: Floats) -> Floats:
         """A quantity that is given for each row of the log, for each block."""
-        return np.bincount(self.block, self.weight * np.interp(self.row, np.arange(len(by_row)), by_row))
+        return self._by_block(np.interp(self.row, np.arange(len(by_row)), by_row))
+
+    def _by_block(self, by_mark: Floats) -> Floats:
+        return np.bincount(self.block, self.weight * by_mark).astype(float)
 
     @cached_property
     def mean_soc(self) -> Floats:
-        return np.bincount(self.block, self.weight * self.soc)
+        return self._by_block(self.soc)
 
     @cached_property
     def mean_row(self) -> Floats:
-        return np.bincount(self.block, self.weight * self.row)
+        return self._by_block(self.row)
 
     def rows_between(self, length: int) -> Flags:
         """Which rows of the log lie between two linked blocks."""
@@ -60,7 +63,7 @@ def gauge_marks(gauge: Gauge, modelled: Flags) -> Marks:
     A reading in whole per cents is off by the same amount for many rows on end. But when it ticks from one to
     the next, the charge is half way between them, so each tick is one precise and independent mark.
     """
-    stretch = np.cumsum(~modelled)
+    stretch = np.cumsum(~modelled, dtype=np.intp)
     rows = np.flatnonzero(~np.isnan(gauge.soc))
     soc, change = gauge.soc[rows], np.diff(gauge.soc[rows], prepend=np.nan)
     same_stretch = np.diff(stretch[rows], prepend=-1) == 0
@@ -89,5 +92,5 @@ def in_blocks(row: Floats, soc: Floats, stretch: Ints, group: Ints) -> Marks:
     starts = new_stretch | (place != previous(place))
     block = np.cumsum(starts) - 1
     weight = 1 / np.bincount(group)[group]
-    count = np.bincount(block, weight)
+    count = np.bincount(block, weight).astype(float)
     return Marks(row, soc, weight / count[block], block, count, ~new_stretch[starts])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from feederlab.fitting.estimates import Storage
 from feederlab.fitting.findings import Fitted
 from feederlab.fitting.law import Law
 from feederlab.fitting.log import Log
+from feederlab.fitting.storage import Storage
 from feederlab.report.parts.marks import BLUE, GREY, INK, ORANGE, VERMILION, Spec, axis, faint
 from feederlab.report.parts.page import Chart, Page, Row, Section, Table, Tone, Verdict
 from feederlab.report.parts.thinning import rows_to_keep

@@ -3,13 +3,14 @@
 A mark misses the model for two reasons: the gauge's own error, which is new at each mark, and the meter's error,
 which adds up as a random walk. Least squares that ignored the second would give intervals several times too narrow.
 The size of neither is known, so the fit is averaged over a grid of both, each weighted by how well it explains the
-log. The parameters are the logarithms of the capacity and of each efficiency, and the standby power.
+log. The parameters are the logarithms of the capacity and of each efficiency, the standby power, and any bends.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.ndimage import median_filter
 
 from feederlab.fitting.log import Log, previous
 from feederlab.fitting.marks import Marks
@@ -24,16 +25,29 @@ _WHITE, _WALK = (
 
 @dataclass(frozen=True, eq=False)
 class Form:
-    """What is chosen before a fit: one of the log's timings, and the powers at which efficiency has a point."""
+    """What is chosen before a fit.
+
+    Attributes:
+        step_w: One of the log's timings.
+        shares: The powers at which the efficiency has a point, as shares of the rating.
+        bends: Shapes, by row, that the gauge may add to the charge. One that counts ampere-hours is not quite linear
+            in energy. They are no part of the kit, and only keep that from passing for a loss.
+    """
 
     log: Log
     step_w: Floats
     shares: tuple[float, ...] = (0.0,)
+    bends: tuple[Floats, ...] = ()
+
+    @property
+    def standby_at(self) -> int:
+        """Its place among the parameters, after the efficiencies and before the bends."""
+        return 1 + len(self.shares)
 
     def fall(self, values: Floats) -> tuple[Floats, list[Floats]]:
-        """By how much the charge has fallen at each row, and the derivative of that by each parameter."""
+        """By how much the charge has fallen at each row, and the derivative of the gauge's fall by each parameter."""
         log, step_w = self.log, self.step_w
-        capacity_wh, points, standby_w = np.exp(values[0]), np.exp(values[1:-1]), values[-1]
+        capacity_wh, *points = np.exp(values[: self.standby_at])
         # Noise around zero must not pass for flows both ways, with their losses. So a small reading takes its
         # direction from an earlier one, whose noise is not its own.
         earlier_w = previous(previous(step_w))
@@ -47,12 +61,12 @@ class Form:
         def summed(watts: Floats | float) -> Floats:
             return np.cumsum(watts * log.step_h) / capacity_wh
 
-        fall = summed(drain_w + standby_w)
-        return fall, [
-            -fall,
-            *(summed(-direction * drain_w * part / efficiency) for part in parts),
-            summed(1.0),
-        ]
+        fall = summed(drain_w + values[self.standby_at])
+        by_efficiency = [summed(-direction * drain_w * part / efficiency) for part in parts]
+        return fall, [-fall, *by_efficiency, summed(1.0), *self.bends]
+
+    def bend(self, values: Floats) -> Floats:
+        return values[self.standby_at + 1 :] @ np.reshape(self.bends, (-1, len(self.log)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +79,14 @@ class Model:
     def fall(self) -> Floats:
         return self.form.fall(self.values)[0]
 
+    def bend(self) -> Floats:
+        return self.form.bend(self.values)
+
+    def widened(self, deviations: Floats) -> "Model":
+        """With at least these standard deviations of the parameters."""
+        factors = np.maximum(deviations / self.draws.std(axis=0), 1)
+        return replace(self, draws=self.values + factors * (self.draws - self.values))
+
     @property
     def capacity_wh(self) -> Floats:
         return np.exp(self.draws[:, 0])
@@ -72,11 +94,11 @@ class Model:
     @property
     def efficiency(self) -> Floats:
         """A column for each of the form's shares."""
-        return np.exp(self.draws[:, 1:-1])
+        return np.exp(self.draws[:, 1 : self.form.standby_at])
 
     @property
     def standby_w(self) -> Floats:
-        return self.draws[:, -1]
+        return self.draws[:, self.form.standby_at]
 
 
 class Regression:
@@ -84,26 +106,25 @@ class Regression:
 
     def __init__(self, log: Log, marks: Marks, capacity_wh: float) -> None:
         self.log, self.marks, self.capacity_wh = log, marks, capacity_wh
-        # The meter's error may be constant, or grow with the power.
-        constant = log.step_h**2
-        growing = constant * (log.battery_w**2 + (0.1 * log.plate.power_w) ** 2)
-        self._noises = [
-            _independent(marks, np.cumsum(rate) * log.step_h.sum() / rate.sum())
-            for rate in (constant, growing)
-        ]
-        # A walk much smaller than the meter's visible noise makes is unlikely.
-        least_walk = log.noise_w * np.sqrt(constant.sum() / log.step_h.sum()) / capacity_wh
-        self._log_prior = -np.log1p((least_walk / _WALK) ** 3)
+        self._noises = [_independent(marks, clock_h) for clock_h in _clocks(log)]
+        # A walk is seldom much smaller than the meter's visible noise makes it. Few marks cannot show how large
+        # the errors are, and then large ones count as less likely.
+        self.meter_walk = log.noise_w * np.sqrt(log.step_h @ log.step_h / log.step_h.sum()) / capacity_wh
+        self._log_prior = -np.log1p(
+            (self.meter_walk / _WALK) ** 3 + (_WALK / 0.003) ** 2 + (_WHITE / 0.005) ** 2
+        )
 
     def fit(self, form: Form) -> Model:
         # These priors are wide. They matter only for what the log cannot tell, which then gets a wide interval.
-        rating_w, points = self.log.plate.power_w, len(form.shares)
-        centre = np.array([np.log(self.capacity_wh), *[np.log(0.9)] * points, 0.01 * rating_w])
-        spread = np.array([2.0, *[0.15] * points, 0.05 * rating_w])
+        rating_w, points, bends = self.log.plate.power_w, len(form.shares), len(form.bends)
+        centre = np.array(
+            [np.log(self.capacity_wh), *[np.log(0.9)] * points, 0.01 * rating_w, *[0.0] * bends]
+        )
+        spread = np.array([2.0, *[0.15] * points, 0.05 * rating_w, *[0.015] * bends])
         values = centre
         for _ in range(12):  # Gauss-Newton, in units of `spread`
             fall, derivatives = form.fall(values)
-            misses = -self.marks.mean_soc - self.marks.mean(fall)
+            misses = -self.marks.mean_soc - self.marks.mean(fall + form.bend(values))
             slopes = np.column_stack([self.marks.mean(by_row) for by_row in derivatives]) * spread
             target = misses + slopes @ ((values - centre) / spread)
             solved = [_solve(rotate @ slopes, rotate @ target, walks) for rotate, walks in self._noises]
@@ -120,6 +141,19 @@ class Regression:
         scatter = np.linalg.solve(roots, random.standard_normal((_DRAWS, len(values), 1)))[..., 0]
         draws = centre + spread * (means[picks] + scatter)
         return Model(form, values, draws, float(likelihoods.max() + np.log(weights.sum())))
+
+
+def _clocks(log: Log) -> list[Floats]:
+    """Two measures of the walk's time, in which it spreads evenly. Both run fast while the power is noisy or high.
+
+    The second also leaps when the power changes, as the log may not show at what moment between two rows it did.
+    """
+    change_w = np.abs(np.diff(log.battery_w, prepend=log.battery_w[0]))
+    flutter_w = np.maximum(median_filter(change_w, 15, mode="mirror"), log.noise_w)
+    floor_w = 0.005 * np.abs(log.battery_w) + 0.001 * log.plate.power_w
+    steady = log.step_h**2 * (flutter_w**2 + floor_w**2)
+    rates = (steady, steady + (log.step_h * change_w) ** 2 / 12)
+    return [np.cumsum(rate) * log.step_h.sum() / rate.sum() for rate in rates]
 
 
 def _independent(marks: Marks, clock_h: Floats) -> tuple[sparse.csr_matrix, Floats]:
@@ -153,6 +187,6 @@ def _solve(slopes: Floats, target: Floats, walks: Floats) -> tuple[Floats, Float
     products = (slopes[:, :, None] * slopes[:, None, :]).reshape(len(slopes), -1)
     precisions = (weights @ products).reshape(-1, size, size) + np.eye(size)
     pulls = weights @ (slopes * target[:, None])
-    means = np.linalg.solve(precisions, pulls[..., None])[..., 0]
+    means: np.ndarray = np.linalg.solve(precisions, pulls[..., None])[..., 0]
     misfit = weights @ target**2 - (means * pulls).sum(axis=1)
     return means, precisions, (np.log(weights).sum(axis=1) - np.linalg.slogdet(precisions)[1] - misfit) / 2
