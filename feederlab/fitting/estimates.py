@@ -1,5 +1,7 @@
 """From a log to the values of a kit file, and to the reason for each value that the log cannot tell."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from feederlab.errors import bad_input
@@ -7,9 +9,10 @@ from feederlab.fitting.cutoffs import CutOffs, cutoff_marks, find_cutoffs, readi
 from feederlab.fitting.findings import Estimate, Fitted
 from feederlab.fitting.gauge import Gauge, clipped, read_gauge, resting_at_an_end
 from feederlab.fitting.law import Law, find_law
-from feederlab.fitting.log import Log
+from feederlab.fitting.log import Log, latched
 from feederlab.fitting.marks import gauge_marks
 from feederlab.fitting.storage import STORAGE_KEYS, Storage, fit_storage
+from plant.arrays import Flags
 
 
 def estimate(log: Log, fitted: Fitted) -> tuple[Storage | None, Law | None]:
@@ -38,19 +41,10 @@ def estimate(log: Log, fitted: Fitted) -> tuple[Storage | None, Law | None]:
 
 def _by_gauge(log: Log, gauge: Gauge, cutoffs: CutOffs, fitted: Fitted) -> Storage | None:
     fitted.notes += gauge.notes
-    modelled = log.joined & gauge.steady & ~clipped(gauge) & ~cutoffs.staying
-    doubtful = modelled & resting_at_an_end(log, gauge)
-    marks = gauge_marks(gauge, modelled & ~doubtful)
-    if marks.linked.sum() < 4:
+    storage = _fit_to_gauge(log, gauge, cutoffs)
+    if storage is None:
         why = "the gauge changes too few times between gaps, jumps and cut-offs; log for longer"
         return _by_cutoffs(log, why, cutoffs, fitted)
-    storage = fit_storage(log, marks, gauge.capacity_wh, gauge.noise)
-    if storage.untold and doubtful.any():
-        # Those may be the log's only rests. They count after all, unless the rest of the log speaks against that.
-        whole = fit_storage(log, gauge_marks(gauge, modelled), gauge.capacity_wh, gauge.noise)
-        possible = Estimate.of(storage.model.standby_w)
-        if whole.standby_w and possible.low <= whole.standby_w.value <= possible.high:
-            storage = whole
     _take(storage, fitted)
     if not storage.capacity_wh:
         fitted.untold["soc_error"] = storage.untold["capacity"]
@@ -61,6 +55,34 @@ def _by_gauge(log: Log, gauge: Gauge, cutoffs: CutOffs, fitted: Fitted) -> Stora
     )
     _judge_gauge(log, empty, full, fitted)
     return storage
+
+
+def _fit_to_gauge(log: Log, gauge: Gauge, cutoffs: CutOffs) -> Storage | None:
+    """Without the rows at either end of the charge, where kits differ most, unless they hold the only rests."""
+
+    def fit(rows: Log, modelled: Flags) -> Storage | None:
+        marks = gauge_marks(gauge, modelled)
+        return fit_storage(rows, marks, gauge.capacity_wh, gauge.noise) if marks.linked.sum() >= 4 else None
+
+    unbroken = log.joined & gauge.steady
+    plain = unbroken & ~clipped(gauge) & ~cutoffs.staying
+    doubtful = plain & resting_at_an_end(log, gauge)
+    cautious = fit(log, plain & ~doubtful)
+    if cautious is None or (cautious.rested and not cautious.untold):
+        return cautious
+    if cutoffs.full.any():
+        # The charge stands still at a cut-off, so the model can be carried through that and the rests after it.
+        after_full = latched(cutoffs.full, np.abs(log.battery_w) > 0.1 * log.plate.power_w)
+        still = replace(log, joined=log.joined & ~cutoffs.staying)
+        through = fit(still, unbroken & (after_full | ~doubtful))
+        if through and through.rested and through.standby_w and not (through.check and through.check.loose):
+            return through
+    # The doubtful rests count after all, unless the other rows speak against that.
+    whole = fit(log, plain) if doubtful.any() else None
+    possible = Estimate.of(cautious.model.standby_w)
+    if whole and whole.standby_w and possible.low <= whole.standby_w.value <= possible.high:
+        return whole
+    return cautious
 
 
 def _by_cutoffs(log: Log, no_gauge: str, cutoffs: CutOffs, fitted: Fitted) -> Storage | None:
@@ -94,6 +116,11 @@ def _take(storage: Storage, fitted: Fitted) -> None:
     fitted.untold |= storage.untold
     fitted.check = str(storage.check or "not made, as no part of the log can be predicted from the rest")
     fitted.passed = storage.check.passed if storage.check else None
+    if storage.standby_w and not storage.rested:
+        fitted.notes.append(
+            "The log has no rests, so standby is the loss that does not grow with the power. That is too much if "
+            "the efficiency falls at low power."
+        )
     if storage.model.form.bends and storage.capacity_wh:
         fitted.notes.append(
             f"The gauge is not linear in energy, by up to {100 * np.abs(storage.model.bend()).max():.1f} points, as "

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from feederlab.fitting.gauge import Gauge
+from feederlab.fitting.gauge import Gauge, clipped
 from feederlab.fitting.log import previous
 from plant.arrays import Flags, Floats, Ints
 
@@ -68,12 +68,15 @@ def gauge_marks(gauge: Gauge, modelled: Flags) -> Marks:
     soc, change = gauge.soc[rows], np.diff(gauge.soc[rows], prepend=np.nan)
     same_stretch = np.diff(stretch[rows], prepend=-1) == 0
     changed = same_stretch & (change != 0)
+    readable = ~clipped(gauge)[rows]
     turns = np.sign(change[changed])
     if (turns != previous(turns)).sum() > 0.2 * len(
         rows
     ):  # so much noise that rounding errors are independent
-        return in_blocks(rows.astype(float), soc, stretch[rows], np.arange(len(rows)))
+        rows = rows[readable]
+        return in_blocks(rows.astype(float), soc[readable], stretch[rows], np.arange(len(rows)))
     tick = np.abs(change) < 1.5 * gauge.resolution
+    changed &= tick | readable
     row = np.where(tick, (rows + previous(rows)) / 2, rows)[changed]
     soc = np.where(tick, soc - change / 2, soc)[changed]
     stretch = stretch[rows][changed]

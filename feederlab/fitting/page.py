@@ -1,12 +1,14 @@
 """The report of a fit: measured against modelled."""
 
+import re
+
 import numpy as np
 
 from feederlab.fitting.findings import Fitted
 from feederlab.fitting.law import Law
 from feederlab.fitting.log import Log
 from feederlab.fitting.storage import Storage
-from feederlab.report.parts.marks import BLUE, GREY, INK, ORANGE, VERMILION, Spec, axis, faint
+from feederlab.report.parts.marks import BLUE, GREY, INK, ORANGE, PURPLE, Spec, axis, faint
 from feederlab.report.parts.page import Chart, Page, Row, Section, Table, Tone, Verdict
 from feederlab.report.parts.thinning import rows_to_keep
 from plant.arrays import Flags, Floats
@@ -30,7 +32,7 @@ def fit_page(fitted: Fitted, log: Log, storage: Storage | None, law: Law | None)
     if curves:
         sections.append(Section("Curves", curves))
     if fitted.untold:
-        rows = [Row((keys, f"{reason[0].upper()}{reason[1:]}.")) for keys, reason in fitted.reasons()]
+        rows = [Row((keys, _sentence(reason))) for keys, reason in fitted.reasons()]
         table = Table("untold", "Left out of the kit file", ("Key", "Why"), rows, words=(0, 1))
         sections.insert(0, Section("What the log cannot tell", [table]))
     plate = log.plate
@@ -46,6 +48,10 @@ def fit_page(fitted: Fitted, log: Log, storage: Storage | None, law: Law | None)
     )
 
 
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
 def _verdict(fitted: Fitted) -> Verdict:
     told = fitted.told()
     tone: Tone = "unsure"
@@ -59,12 +65,12 @@ def _verdict(fitted: Fitted) -> Verdict:
     else:
         text = "No model of the charge could be checked on this log"
     alerts: list[tuple[Tone, str, str]] = [
-        ("bad" if fitted.passed is False else "", "Check", f"{fitted.check}.")
+        ("bad" if fitted.passed is False else "", "Check", _sentence(fitted.check))
     ]
     alerts += [("unsure", "Note", note) for note in fitted.notes]
+    # The page sets a figure's opening large, so the unit goes with the value too.
     figures = [
-        (_LABELS[key], words.replace(" ±", ", ±", 1) if key != "curves.battery" else words)
-        for key, words in told.items()
+        (_LABELS[key], re.sub(r"^(\S+) (± \S+ (%|W))", r"\1 \3 \2", words)) for key, words in told.items()
     ]
     return Verdict(text, tone, figures, alerts)
 
@@ -118,7 +124,7 @@ def _charge(log: Log, storage: Storage | None) -> Chart | None:
             span = {"x0": check.from_h, "x1": check.to_h, "y0": 0, "y1": 1, "yref": "paper", "layer": "below"}
             look = {"fillcolor": faint(ORANGE, 0.2), "line": {"width": 0}, "showlegend": True}
             layout["shapes"] = [{"type": "rect", "name": "Not fitted to", **span, **look}]
-        data.append(_line(log, "Modelled", 100 * storage.soc, BLUE, width=2))
+        data.append(_line(log, "Modelled", 100 * np.clip(storage.soc, 0, 1), BLUE, width=2))
     return (
         Chart("charge", "State of charge", caption, {"data": data, "layout": layout}, 380) if data else None
     )
@@ -142,7 +148,7 @@ def _law(log: Log, law: Law) -> Chart:
     data = [
         _dots("Measured", log.bus_v, log.battery_w, law.free & ~law.left_out, GREY),
         _dots("Left out for the check", log.bus_v, log.battery_w, law.left_out, ORANGE),
-        _dots("Empty, full or settling", log.bus_v, log.battery_w, others, faint(VERMILION, 0.4)),
+        _dots("Empty, full or settling", log.bus_v, log.battery_w, others, PURPLE),
         {"name": "Modelled", "mode": "lines", **curve},
     ]
     layout = {"xaxis": axis("Bus voltage, V"), "yaxis": axis("W")}

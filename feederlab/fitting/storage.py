@@ -18,6 +18,7 @@ STORAGE_KEYS = ("capacity", "efficiency", "standby_w")
 _CAPACITY_DOUBT = 0.05  # of itself
 _EFFICIENCY_DOUBT = 0.03
 _STANDBY_DOUBT = 1 / 400  # W for each Wh of the nameplate
+_REST = 0.25  # of the time in which the rated power empties the nameplate: a shorter rest shows little
 _CLEAR_EVIDENCE = 4.0  # the logarithm of the odds by which a richer form must beat a simpler one
 
 
@@ -28,6 +29,7 @@ class Storage:
     marks: Marks
     model: Model
     check: Check | None
+    rested: bool  # whether the kit rests for long between the marks
     soc: Floats  # modelled at each row
     capacity_wh: Estimate | None
     efficiency: list[tuple[float, Estimate]]
@@ -57,6 +59,7 @@ def fit_storage(log: Log, marks: Marks, rough_wh: float, noise: float) -> Storag
         marks,
         model,
         outcome,
+        _dwells_below(log, used, log.idle_w),
         outcome.soc if outcome else modelled_soc(regression, model),
         None if "capacity" in untold else capacity_wh,
         [] if "efficiency" in untold else efficiency,
@@ -107,11 +110,11 @@ def _too_vague(
     untold, cycles = {}, "log whole cycles at two powers, with rests"
     if capacity_wh.doubt > _CAPACITY_DOUBT * capacity_wh.value:
         untold["capacity"] = (
-            f"the log fixes it only to ± {capacity_wh.doubt / capacity_wh.value:.0%}; {cycles}"
+            f"the log fixes it only to ± {capacity_wh.doubt / capacity_wh.value:.1%}; {cycles}"
         )
     # A curve needs two good points, and does without the others.
     if (doubt := max(sorted(point.doubt for point in efficiency)[:2])) > _EFFICIENCY_DOUBT:
-        untold["efficiency"] = f"the log fixes it only to ± {100 * doubt:.0f} points; {cycles}"
+        untold["efficiency"] = f"the log fixes it only to ± {100 * doubt:.1f} points; {cycles}"
     if standby_w.doubt > max(_STANDBY_DOUBT * log.plate.capacity_wh, standby_w.value / 5):
         untold["standby_w"] = f"the log fixes it only to ± {standby_w.doubt:.2f} W; log longer rests"
     return untold
@@ -140,13 +143,25 @@ def _lacking(log: Log, step_w: Floats, used: Flags, capacity_wh: float) -> dict[
             "losses; add a long rest or a second power"
         )
         return dict.fromkeys(("efficiency", "standby_w"), why)
+    if not _dwells_below(log, used, 0.27 * log.plate.power_w):
+        why = (
+            "the log has no rests and no low power, so standby cannot be told from an efficiency that depends on "
+            "the power; add a long rest at a middling charge"
+        )
+        return dict.fromkeys(("efficiency", "standby_w"), why)
     return {}
+
+
+def _dwells_below(log: Log, used: Flags, power_w: float) -> bool:
+    hours = log.step_h[used & (np.abs(log.battery_w) < power_w)].sum()
+    return bool(hours >= _REST * log.plate.capacity_wh / log.plate.power_w)
 
 
 def _with_bends(regression: Regression, straight: Model) -> Model:
     """The model with a gauge that is not linear in energy, if the log clearly shows one."""
     marks = regression.marks
-    if len(marks.count) < 30:
+    # Blocks that each span much of a cycle cannot show a bend.
+    if len(marks.count) < 30 or np.ptp(marks.mean_soc) < 0.85 * np.ptp(marks.soc):
         return straight
     soc = pd.Series(regression.log.soc).ffill().bfill().to_numpy()
     # Closer together towards the ends, where a battery's voltage has its knees.

@@ -32,6 +32,14 @@ def test_a_characterisation_gives_a_file_that_a_scenario_loads(fit, tmp_path, ga
     prepare(scenario)
 
 
+def test_rests_that_a_clipped_gauge_hides_still_tell_standby_from_poor_efficiency(fit):
+    kit = Kit(empty=0.2, soc_error=0.06, efficiency=lambda share: np.interp(share, [0.15, 0.8], [0.84, 0.94]))
+    fitted = fit(log_of(kit, bus_v=np.r_[by_voltage(), held([(3, 52), (2, 48), (3, 43)])]))
+    assert fitted.standby_w.value == pytest.approx(0.4, abs=0.1)
+    for share, there in fitted.efficiency:
+        assert there.value == pytest.approx(kit.efficiency(share), abs=0.02)
+
+
 def test_rows_in_which_the_battery_is_empty_or_full_do_not_flatten_the_curve(fit):
     bus_v = 48 + 4.5 * np.sin(np.arange(2880) / 229) + np.random.default_rng(1).normal(0, 0.3, 2880)
     log = log_of(Kit(empty=0.2), bus_v=bus_v)
