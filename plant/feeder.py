@@ -36,6 +36,7 @@ class Feeder(Shared):
     line_ohm: Floats  # by line: both conductors together
     household_bus: Ints
     line_ids: tuple[str, ...]
+    line_m: Floats | None = None  # by line; only transients need it, for the inductance
     _cache: Cache = field(default_factory=Cache, init=False, repr=False)
 
     @classmethod
@@ -45,6 +46,7 @@ class Feeder(Shared):
         lines: Sequence[tuple[str, str, float]],
         household_buses: Sequence[str],
         ids: Sequence[str | None] = (),
+        length_m: Sequence[float] = (),
     ) -> "Feeder":
         """Build the feeder from (one end, other end, ohms) in any order and direction.
 
@@ -67,6 +69,7 @@ class Feeder(Shared):
             np.array([lines[row][2] for row in order], dtype=float),
             np.array([buses[bus] for bus in household_buses], dtype=np.intp),
             tuple(str(names[row]) for row in order),
+            np.array(length_m, dtype=float)[order] if length_m else None,
         )
 
     @cached_property
@@ -156,6 +159,7 @@ class Feeder(Shared):
                 self.line_ohm[lines],
                 renumbered[self.household_bus[households]],
                 tuple(self.line_ids[line] for line in lines),
+                None if self.line_m is None else self.line_m[lines],
             )
             sections.append(Section(feeder, buses, households))
         return sections

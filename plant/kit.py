@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,25 @@ from plant.curves import CRITICAL_PU, FLEXIBLE_PU, PV_PU, RESCUE_PU, Curve, Thre
 from plant.village import Village
 
 Ramp = tuple[float, float]  # the volts at which a device has all its power, and those at which it has none
+
+
+class Dynamics(NamedTuple):
+    """How fast a kit is. For a value that is None, the transient model has an assumption.
+
+    Parameters
+    ----------
+    capacitance_uf
+        Across the household's terminals.
+    lag_ms, delay_ms
+        The battery's power follows its curve as of `delay_ms` ago, through a first-order lag of `lag_ms`.
+    hold_up_ms
+        How long the lights can be starved before anybody sees it.
+    """
+
+    capacitance_uf: float | None = None
+    lag_ms: float | None = None
+    delay_ms: float | None = None
+    hold_up_ms: float | None = None
 
 
 @dataclass(frozen=True)
@@ -31,6 +51,8 @@ class Kit:
         Volts against discharge as a share of the rating. A battery with this curve follows no setpoint.
     reconnect_v
         What the sources must hold under load for a dead feeder to restart. By default, what the lights need.
+    dynamics
+        If any kit of a village has these, its transients are played.
     """
 
     capacity: float = 1.0
@@ -42,6 +64,7 @@ class Kit:
     critical_v: Ramp | None = None
     battery: Curve | None = None
     reconnect_v: float | None = None
+    dynamics: Dynamics | None = None
 
     def ramps_v(self, nominal_v: float) -> tuple[Ramp, Ramp, Ramp]:
         """Those of the panels, the flexible load and the critical load, with the defaults filled in."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from plant.arrays import Floats, clip
+from plant.arrays import Flags, Floats, clip
 from plant.kernel.compiler import compiled
-from plant.kernel.islands import household_table, islands_of
+from plant.kernel.islands import Island, household_table, islands_of
 from plant.kernel.stepping import make_entry
 from plant.kernel.tables import set_curve
 from plant.kit import Kit, as_built
@@ -29,9 +29,18 @@ class Plant:
         The length of a step, in seconds.
     kits
         What each household's equipment really does. By default it is ideal.
+    dead
+        The households that are at 0 V to begin with, and wait for a restart. By default none is.
     """
 
-    def __init__(self, village: Village, soc_start: Floats, step_s: float, kits: Sequence[Kit] = ()) -> None:
+    def __init__(
+        self,
+        village: Village,
+        soc_start: Floats,
+        step_s: float,
+        kits: Sequence[Kit] = (),
+        dead: Flags | None = None,
+    ) -> None:
         compiled(make_entry)  # now, and not in the first step of a bench that keeps to the clock
         self.village, self.step_h = village, step_s / 3600
         kits = kits or [Kit()] * len(village)
@@ -40,7 +49,7 @@ class Plant:
             soc_start * self.as_built.battery_wh, village.battery_rating_w, village.battery_rating_w
         )
         self._true_share = np.array([kit.capacity for kit in kits])
-        self._dead = np.zeros(len(village), dtype=bool)
+        self._dead = np.zeros(len(village), dtype=bool) if dead is None else dead
         self._faults = Faults()
         self._islands = islands_of(village, self._homes, self._faults.lines, self.step_h)
         self._kit_discharge_w = self._kit_charge_w = village.battery_rating_w
@@ -56,6 +65,11 @@ class Plant:
         return Batteries(
             clip(stored_wh, 0.0, nameplate_wh), true.max_discharge_w * obeys, true.max_charge_w * obeys
         )
+
+    @property
+    def islands(self) -> Sequence[Island]:
+        """The kernel's tables as the last solution left them."""
+        return self._islands
 
     def advance(
         self, command: Command, conditions: Conditions, faults: Faults, out: Steps | None = None

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from feederlab.scenario.kit import AnyKit
+from feederlab.scenario.kit import AnyKit, Microfarads
 from feederlab.scenario.loads import Appliance, Kind
 from feederlab.scenario.values import (
     Count,
@@ -110,6 +110,12 @@ class FeederLayout(Settings):
     line_m: MetresRange = (50.0, 200.0)
     voltage_v: Volts = 48.0
     ohm_per_km: OhmPerKm = Field(8.0, description="Both conductors together.")
+    mh_per_km: Annotated[Number, Field(ge=0, le=1000)] | None = Field(
+        None, description="The lines' inductance, for transients. 1 is assumed."
+    )
+    busbar_uf: Microfarads | None = Field(
+        None, description="The busbar's capacitance, for transients. 10 for each household is assumed."
+    )
     v_min_pu: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
     v_max_pu: Annotated[Number, Field(gt=1, le=1.5)] = 1.05
 

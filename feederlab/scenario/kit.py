@@ -17,7 +17,7 @@ from pydantic import (
 from feederlab.errors import InputError, Problem, bad_input, suggest
 from feederlab.scenario.explain import explain
 from feederlab.scenario.library import bundled_kits
-from feederlab.scenario.values import Number, Settings, Share, Text, Volts, Watts, existing_file, with_units
+from feederlab.scenario.values import Settings, Share, Text, Volts, Watts, existing_file, with_units
 from feederlab.scenario.yamlfile import MAX_BYTES, Document
 from feederlab.text import PADDING, read_text
 from plant.curves import MAX_CORNERS
@@ -81,6 +81,9 @@ _EfficiencyPoint = Annotated[
 ]
 _BatteryPoint = Annotated[tuple[Volts, Annotated[Share, Field(ge=-1, le=1)]], _pairs_like("[44, 1]")]
 Milliseconds = Annotated[float, Field(ge=0, le=1e4), with_units({"ms": 1, "s": 1e3}, "0.2 or 0.2 ms")]
+Microfarads = Annotated[
+    float, Field(gt=0, le=1e9), with_units({"uf": 1, "µf": 1, "μf": 1, "mf": 1e3, "f": 1e6}, "470 or 470 uF")
+]
 
 
 class Curves(Settings):
@@ -100,11 +103,12 @@ class Curves(Settings):
 
 
 class Dynamics(Settings):
-    """How fast the kit answers. The quasi-static plant does not use these."""
+    """How fast the kit answers. With this, the first half second after each event is played too."""
 
-    capacitance_uf: Annotated[Number, Field(gt=0, le=1e9)] | None = None
-    lag_ms: Milliseconds | None = None
-    delay_ms: Milliseconds | None = None
+    capacitance_uf: Microfarads | None = Field(None, description="Across the household's terminals.")
+    lag_ms: Milliseconds | None = Field(None, description="The time constant of the battery's converter.")
+    delay_ms: Milliseconds | None = Field(None, description="How late that converter sees the voltage.")
+    hold_up_ms: Milliseconds | None = Field(None, description="How long the lights may be starved.")
 
 
 class KitSettings(Settings):

@@ -120,16 +120,24 @@ def _appliances(scenario: Scenario, details: Sequence[Household]) -> Iterator[tu
 def _build_feeder(scenario: Scenario, buses: list[str], length_m: Floats) -> Feeder:
     layout = scenario.feeder
     assert not isinstance(layout.lines, str)
-    lines = [(x.start, x.end, x.length_m * (x.ohm_per_km or layout.ohm_per_km) / 1000) for x in layout.lines]
+    lines = [(x.start, x.end, x.length_m, x.ohm_per_km or layout.ohm_per_km) for x in layout.lines]
     if not lines:
-        ohm = dict(zip(buses, length_m * layout.ohm_per_km / 1000, strict=True))
-        ohm.pop(BUSBAR, None)
-        near = [BUSBAR] * len(ohm) if layout.layout == "star" else [BUSBAR, *ohm]
-        lines = list(zip(near, ohm, ohm.values(), strict=False))
+        metres = dict(zip(buses, length_m, strict=True))
+        metres.pop(BUSBAR, None)
+        near = [BUSBAR] * len(metres) if layout.layout == "star" else [BUSBAR, *metres]
+        lines = [
+            (start, end, metres[end], layout.ohm_per_km) for start, end in zip(near, metres, strict=False)
+        ]
         if layout.layout == "ring" and lines:
-            lines.append((lines[-1][1], BUSBAR, lines[-1][2]))
+            lines.append((lines[-1][1], BUSBAR, *lines[-1][2:]))
     try:
-        return Feeder.from_lines(layout.voltage_v, lines, buses, [line.id for line in layout.lines])
+        return Feeder.from_lines(
+            layout.voltage_v,
+            [(start, end, line_m * ohm_per_km / 1000) for start, end, line_m, ohm_per_km in lines],
+            buses,
+            [line.id for line in layout.lines],
+            [line[2] for line in lines],
+        )
     except TopologyError as error:
         remedy = f"Change the lines so that a path leads from {BUSBAR!r} to each household."
         raise bad_input(f"{scenario.name}, feeder.lines", str(error), remedy) from None

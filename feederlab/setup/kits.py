@@ -10,7 +10,7 @@ from feederlab.scenario.equipment import FeederLayout, Household
 from feederlab.scenario.kit import KitSettings
 from feederlab.scenario.load import Scenario
 from feederlab.scenario.yamlfile import merged
-from plant.kit import Kit
+from plant.kit import Dynamics, Kit
 
 _ROUNDING_V = 1e-6
 
@@ -26,6 +26,8 @@ def build_kits(scenario: Scenario, details: Sequence[Household]) -> tuple[tuple[
         }
         if isinstance(given.get("efficiency"), float):
             given["efficiency"] = ((0.0, given["efficiency"]),)
+        if "dynamics" in values:
+            given["dynamics"] = Dynamics(**values["dynamics"])
         return Kit(**given, **values.get("curves", {}))
 
     kits = tuple(kit_with(household.kit) for household in details)
@@ -41,10 +43,6 @@ def build_kits(scenario: Scenario, details: Sequence[Household]) -> tuple[tuple[
             notes.setdefault(doubt, f"{place}: {doubt}")
     if problems:
         raise InputError(*problems.values())
-    if any(kit and kit.dynamics for kit in (scenario.kit, *(household.kit for household in details))):
-        notes[""] = (
-            "kit.dynamics is not simulated: the plant is quasi-static, and assumes that every transient settles"
-        )
     return kits, list(notes.values())
 
 

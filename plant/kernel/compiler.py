@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from plant.kernel.tables import FEEDER_STEP, HOUSEHOLD, HOUSEHOLD_STEP, ISLAND, LINK, NODE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,8 +24,12 @@ def compilable(function: Function) -> Function:
 
 
 @cache
-def compiled(make_entry: Callable[[str], Callable[..., None]]) -> Callable[..., None]:
-    """The kernel as machine code, from numba's cache if it is there.
+def compiled(
+    make_entry: Callable[[str], Callable[..., None]], tables: tuple[np.dtype, ...] = ()
+) -> Callable[..., None]:
+    """A kernel as machine code, from numba's cache if it is there.
+
+    `tables` are the record types of its arguments. Without them it takes those of the plant's own kernel.
 
     numba checks only the entry point's own file, and the values that it closes over, before it trusts its cache.
     So `make_entry` closes over a digest of all the sources, and of the name under which they were imported.
@@ -43,11 +49,11 @@ def compiled(make_entry: Callable[[str], Callable[..., None]]) -> Callable[..., 
         def on_end(self, _: Any) -> None:
             pass
 
-    for function in _HELPERS:
-        register_jitable(error_model="numpy")(function)
+    while _HELPERS:  # each only once, though several kernels call it
+        register_jitable(error_model="numpy")(_HELPERS.pop())
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
     entry = make_entry(hashlib.sha256(b"".join([__name__.encode(), *sources])).hexdigest())
-    signature = (
+    signature = tuple(numba.from_dtype(table)[::1] for table in tables) or (
         *(numba.from_dtype(table)[::1] for table in (ISLAND, HOUSEHOLD, NODE, LINK)),
         *[numba.types.Array(numba.float64, 2, "A", readonly=True)] * 3,
         *(

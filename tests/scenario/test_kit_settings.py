@@ -96,7 +96,6 @@ def test_a_wrong_kit_is_explained(kit, words):
         ),
         ({"kit.curves.battery": [[40, 1], [50, -1]]}, "before the battery is at its full discharge"),
         ({"kit.curves.battery": [[45, 1], [51, 0], [53, -1]]}, "the sun cannot fill it"),
-        ({"kit.dynamics.lag_ms": 1}, "not simulated"),
     ],
 )
 def test_a_doubtful_kit_gets_a_note(changes, words):
