@@ -32,7 +32,7 @@ ON_A_SCENARIO = (
     "sweep",
     "episodes",
 )
-OTHERS = ("commands", "reading", "bench_latency")
+OTHERS = ("transients", "commands", "reading", "bench_latency")
 
 
 def print_figures(name: str, assignments: Sequence[str], against: str | None) -> None:

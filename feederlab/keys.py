@@ -10,6 +10,7 @@ SEED = "seed"  # the one key of a sweep that is pure chance
 FAMILIES = ("reserve", "discharge", "charge", "energy", "v_min", "v_max", "delivery")
 BILL_TERMS = ("import", "wear", "lost_load", "off_schedule")  # of each interval; a run adds its stored energy
 NOT_FIRM = ("voltage", "load", "import")  # why an interval may not be
+FAILED_TRANSIENTS = ("unsettled", "dark", "unstable")  # the outcomes in transients.csv that fail a verdict
 LEAST_OWN_SHARE = 0.5  # of its decisions, for a controller to be credited with a result
 # What a verdict may rest on: the keys of a summary's `caveats`, each with its words in the verdict.
 CAVEATS = {
@@ -40,7 +41,11 @@ _SECTIONS = {
     "controller": "name forecaster decisions fallbacks solver_retries unkept_promises decision_ms_median "
     "decision_ms_max margin own_share first_fallback",
     "drill": "starts failed_starts worst_start survived_h critical_unserved_wh flexible_unserved_wh fallbacks "
-    "lit served own_share first_fallback",
+    "lit served own_share first_fallback failed_transients",
+    "transients": "events failed unsettled dark unstable shortage v_min_pu v_max_pu settle_ms dark_ms damping "
+    "delay_limit_ms gain_limit",
+    "transients.cure": "capacitance_uf delay_ms whole",
+    "transients.worst": "time event household outcome",
     "caveats": " ".join(CAVEATS),
     "audit": "steps islanded_steps unsolved_steps max_voltage_error_v max_power_error_w max_balance_error_w",
 }
@@ -66,11 +71,13 @@ SERVICE_FIGURES = (
         "weather.clouds",
     ),
     *("service.steady", "service.least_served", "energy.unused_import_wh", "controller.own_share"),
+    *("transients.failed", "transients.v_min_pu"),
 )
 # A stored result may lack these, since they are newer than its format.
 ADDED_KEYS = (
     *("service.steady", "energy.unused_import_wh", "bill.off_schedule"),
     *("controller.own_share", "controller.first_fallback", "drill.own_share", "drill.first_fallback"),
+    "drill.failed_transients",
 )
 # Their keys depend on the run.
 _OPEN_SECTIONS = ("bench.", "drill.survival.", "versions.", "reliability.ci.", "reliability.daylight_ci.")

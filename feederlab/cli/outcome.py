@@ -21,8 +21,9 @@ from feederlab.runs import Progress
 
 def show(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
-        bad = label in ("DANGER", "FAILED", "Incomplete", "Warning", "Lights out") or (
-            label == "Verdict" and any(words in text for words in ("missed", "went out", "to nobody"))
+        bad = label in ("DANGER", "FAILED", "Incomplete", "Warning", "Lights out", "Transients failed") or (
+            label == "Verdict"
+            and any(words in text for words in ("missed", "went out", "failed", "to nobody"))
         )
         console.print(
             f"  {label:<17} {printable(text)}",

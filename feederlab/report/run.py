@@ -13,6 +13,7 @@ from feederlab.report.sections.drill import drill_section
 from feederlab.report.sections.events import event_marks, events_section
 from feederlab.report.sections.households import households_section, read_households
 from feederlab.report.sections.service import service_section
+from feederlab.report.sections.transients import transients_section
 from feederlab.report.sections.violations import violations_section
 from feederlab.report.verdict import page_of, verdict_of
 from feederlab.results.headlines import Line, headlines
@@ -27,6 +28,7 @@ def run_page(folder: Folder) -> Page:
     lines = [*headlines(summary), *_warnings(summary, intervals)]
     kits = summary["bench"]["kits"] if "bench" in summary else []
     first = [drill_section(folder)] if "drill" in summary else []
+    first += [transients_section(folder)] if "transients" in summary else []
     shared = None
     if intervals.empty:
         sections = [Section("Operation", ["No step was finished, so there is nothing to draw."])]
@@ -63,7 +65,11 @@ def _tone(summary: Summary) -> Tone:
     service, drill = summary["service"], summary.get("drill")
     # A result with no verdict, as those of format 1, can still tell of time in the dark.
     missed = bool(service["saidi_h"]) if service["lit"] is None else not service["kept"]
-    if missed or (drill and (drill["failed_starts"] or not credited(drill["own_share"]))):
+    if drill:
+        missed |= bool(drill["failed_starts"] or drill["failed_transients"]) or not credited(
+            drill["own_share"]
+        )
+    if missed:
         return "bad"
     return "good" if (drill["starts"] if drill else service["sure"]) else "unsure"
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from feederlab.keys import BILL_TERMS, CAVEATS, Summary, credited
+from feederlab.results.transients import ISLANDING_ASSUMED, transient_lines
 
 SUN_CHECK_FAILED = "SUN CHECK FAILED"  # starts the one note that puts every figure in doubt
 CAVEAT = "Rests on"  # the label of a caveat's line
@@ -77,6 +78,10 @@ def headlines(summary: Summary) -> list[Line]:
     lines = [*_service_lines(summary), *_money_lines(summary), *_paper_lines(summary)]
     if summary["kind"] == "drill":
         lines = _drill_lines(summary, dict(lines))
+    if "transients" in summary:
+        lines += transient_lines(summary["transients"], summary["complete"])
+    elif summary["kind"] == "drill":
+        lines.append(("Islanding", ISLANDING_ASSUMED))
     if service["saidi_h"]:
         dark = f"the average household was dark for {service['saidi_h']:.3g} h"
         most = f"; household {service['worst_household']} lost most" if service["worst_household"] else ""
@@ -199,6 +204,8 @@ def _drill_lines(summary: Summary, undisturbed: dict[str, str]) -> list[Line]:
         when = drill["worst_start"][:16].replace("T", " ")
         worst = f"{when}, {drill['critical_unserved_wh']:.1f} Wh critical not served"
         verdict = f"{outcome} of {counted(drill['starts'], 'blackout')} of {drill['hours']:g} h"
+        if failed := drill["failed_transients"]:
+            verdict = f"a transient failed in {counted(failed, 'blackout')}; apart from that, {verdict}"
         if undisturbed["Verdict"].startswith("targets missed"):
             verdict += "; the targets are missed even without them"
         if not (credited(drill["own_share"]) and credited(summary["controller"]["own_share"])):
@@ -206,7 +213,7 @@ def _drill_lines(summary: Summary, undisturbed: dict[str, str]) -> list[Line]:
                 f"; credited to nobody, as {summary['controller']['name']} made under half of its decisions"
             )
         else:
-            verdict += resting_on(summary["caveats"]) * (not drill["failed_starts"])
+            verdict += resting_on(summary["caveats"]) * (not drill["failed_starts"] and not failed)
         lines = [("Verdict", verdict)]
         if drill["lit"] is not None:
             lines += [

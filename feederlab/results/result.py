@@ -17,6 +17,8 @@ from feederlab.scenario.yamlfile import Document
 if TYPE_CHECKING:
     import pandas as pd
 
+TEXT_COLUMNS = ("household", "family", "kind", "detail", "first_dark", "event", "outcome", "blackout")
+
 
 class Result:
     """The result that a run or a study left in `folder`. `result["service.lit"]` looks a key up in the summary.
@@ -26,6 +28,7 @@ class Result:
         intervals, households: pandas frames with a row for each control interval, and for each household in it.
             Column names end in their unit, and powers are means over the interval.
         violations, events: pandas frames of the limits that were broken, and of what happened when.
+        transients: a pandas frame of the events that were played in milliseconds, or None if no kit gave `dynamics`.
     """
 
     def __init__(self, folder: str | os.PathLike) -> None:
@@ -37,8 +40,8 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, as from a worker process, may outlive a temporary folder, and so takes the tables along."""
-        names = ("intervals", "households", "violations", "events") if "_removal" in vars(self) else ()
-        tables = {name: getattr(self, name) for name in names}
+        names = ("intervals", "households", "violations", "events", "transients")
+        tables = {name: getattr(self, name) for name in names if "_removal" in vars(self)}
         return {name: value for name, value in vars(self).items() if name != "_removal"} | tables
 
     def __getitem__(self, key: str) -> Any:
@@ -80,6 +83,10 @@ class Result:
     def events(self) -> "pd.DataFrame":
         return self._table("events.csv")
 
+    @cached_property
+    def transients(self) -> "pd.DataFrame | None":
+        return self._table("transients.csv") if "transients" in self.summary else None
+
     def _file(self, name: str) -> Path:
         if not (self.folder / name).is_file():
             raise bad_input(self.folder, f"{name} is missing", "Restore it, or run the scenario again.")
@@ -88,7 +95,7 @@ class Result:
     def _table(self, name: str) -> "pd.DataFrame":
         path, zone = self._file(name), self.settings["site"]["timezone"]
         try:
-            return read_table(path, ("household", "family", "kind", "detail"), ("time", "start"), zone)
+            return read_table(path, TEXT_COLUMNS, ("time", "start"), zone)
         except ValueError as error:
             raise bad_input(
                 path, f"it is damaged ({error})", "Restore it, or run the scenario again."

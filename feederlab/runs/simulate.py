@@ -94,6 +94,13 @@ class Recorder:
         self._waiting: list[tuple[Interval, str]] = []  # each with the forecaster's method at the time
         self._batch_due = 0.0
         self._tables = TableWriter(folder, setup.clock, setup.village.households)
+        self.transients = None
+        if state.transients and kits:  # to play one would hold up a loop that keeps to the clock
+            self.head["notes"].append("a bench plays no transients; `feederlab run` does")
+        elif state.transients:
+            from feederlab.runs.transient_files import TransientFiles
+
+            self.transients = TransientFiles(folder, state.transients)
         self._tables.write_events(LoggedEvent(state.world.tick, "note", "", note) for note in setup.notes)
         self._write_summary(complete=False)
 
@@ -122,6 +129,8 @@ class Recorder:
         self._tables.write_events(events)
         self._tables.write(score)
         self._tally.add(score)
+        if self.transients:
+            self.transients.append(self.transients.log.add(interval))
         if time.monotonic() > self._summary_due:
             self._write_summary(complete=False)
         if self.progress:
@@ -157,7 +166,14 @@ class Recorder:
         if scenario is not self._written:
             write_whole(self.folder / "scenario.yaml", to_yaml(scenario))
             self._written = scenario
-        for name, section in self._tally.sections(complete).items():
+        failures = []
+        if self.transients:
+            self.transients.write_worst()
+            summary["transients"], failures = (
+                self.transients.log.section(complete),
+                self.transients.log.failures(),
+            )
+        for name, section in self._tally.sections(complete, failures).items():
             summary[name] = summary[name] | section if name in summary else section
         restorations_h = self._state.event_log.restorations_h
         summary["service"] |= {

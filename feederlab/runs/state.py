@@ -1,6 +1,7 @@
 """All that changes during a run, as plain data. A pickled copy continues in any process with the same setup."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from feederlab.cosim.state import WorldState
 from feederlab.scoring.event_log import EventLog
@@ -8,6 +9,9 @@ from feederlab.scoring.scorer import Scorer
 from feederlab.scoring.tally import Tally
 from feederlab.setup.control import prices_of, tariff_of
 from feederlab.setup.prepare import Setup
+
+if TYPE_CHECKING:
+    from feederlab.scoring.transients import TransientLog
 
 
 @dataclass
@@ -17,6 +21,7 @@ class RunState:
     event_log: EventLog
     tally: Tally
     forecasters: list[str] = field(default_factory=list)  # the solar forecaster's methods so far
+    transients: "TransientLog | None" = None  # if a kit gives its dynamics
 
     @classmethod
     def at_start(cls, setup: Setup, trained: bool = True) -> "RunState":
@@ -30,4 +35,9 @@ class RunState:
             clock.control_s,
             world.plant.batteries,
         )
-        return cls(world, scorer, EventLog(world.plant.as_built, clock.plant_s), Tally(setup, tariff))
+        state = cls(world, scorer, EventLog(world.plant.as_built, clock.plant_s), Tally(setup, tariff))
+        if any(kit.dynamics for kit in setup.kits):
+            from feederlab.scoring.transients import TransientLog
+
+            state.transients = TransientLog(setup, world.plant.batteries.stored_wh)
+        return state

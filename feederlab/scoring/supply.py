@@ -1,6 +1,7 @@
 """Running totals of what each household got, and the summary's `service` section."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ class SupplyTally:
         self._v_pu = [min(self._v_pu[0], row["v_min_pu"]), max(self._v_pu[1], row["v_max_pu"])]
         self._intervals += 1
 
-    def section(self, complete: bool) -> dict[str, Any]:
+    def section(self, complete: bool, failures: Sequence[str] = ()) -> dict[str, Any]:
         scenario, names = self.scenario, self.village.households
         dark, wanting, unserved, demand, firm, scored, firm_by_day, daylight, steady = self._by_day.T
         seed, promise = scenario.seed, scenario.controller.reliability
@@ -67,7 +68,7 @@ class SupplyTally:
             least = min(served) if self._intervals else None
             figures["least_served"] = Figure(least, None, scenario.targets.least_served)
         critical_wh, flexible_wh = self._unserved_wh.sum(axis=1).round(6).tolist()
-        return judge_service(figures, scenario.days, complete) | {
+        return judge_service(figures, scenario.days, complete, failures) | {
             "not_firm": {cause: self._not_firm[cause] for cause in NOT_FIRM},
             "least_served": min(served),
             "least_served_household": names[int(np.argmin(served))] if min(served) < 1 else None,

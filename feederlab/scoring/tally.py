@@ -2,6 +2,7 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -76,8 +77,8 @@ class Tally:
         """The steps for pandapower to solve again."""
         return self._regular + self._islanded
 
-    def sections(self, complete: bool) -> dict[str, Any]:
-        """The measured parts of summary.json."""
+    def sections(self, complete: bool, failures: Sequence[str] = ()) -> dict[str, Any]:
+        """The measured parts of summary.json. `failures` are reasons to miss the targets that no row shows."""
         hours = self.ticks * self.clock.plant_s / 3600
         sums = dict(zip(INTERVAL_COLUMNS, self._sums.tolist(), strict=True))
         reliability = judge(self.scenario.controller.reliability, self._by_day, self.scenario.seed, complete)
@@ -98,7 +99,7 @@ class Tally:
             "intervals": self.intervals,
             "hours": hours,
             "weather": {"filled_intervals": self._flagged["weather_filled"]},
-            "service": self._supply.section(complete)
+            "service": self._supply.section(complete, failures)
             | {
                 "outage_h": round(hours - sums["grid_up"], 6) + 0.0,
                 "clipped_intervals": self._flagged["clipped"],

@@ -1,6 +1,6 @@
 """Shares delivered against their targets, how sure they are, and that in words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -99,9 +99,15 @@ def judge(target: float, by_day: Floats, seed: int, complete: bool) -> dict[str,
     }
 
 
-def judge_service(figures: Mapping[str, Figure], days: int, complete: bool) -> dict[str, Any]:
-    """`figures` are named as in the summary's `service`. The verdict speaks of this run's period alone."""
+def judge_service(
+    figures: Mapping[str, Figure], days: int, complete: bool, failures: Sequence[str] = ()
+) -> dict[str, Any]:
+    """`figures` are named as in the summary's `service`. The verdict speaks of this run's period alone.
+
+    `failures` are other reasons to miss the targets, in words.
+    """
     outcome = _judged(list(figures.values()), days, complete)
+    outcome["kept"] &= not failures
     period = f"in this run's {counted(days, 'day')}" if complete else "so far, in a run that is incomplete"
     if figures["lit"].value is None:
         verdict = "none, as no interval has been scored"
@@ -110,7 +116,7 @@ def judge_service(figures: Mapping[str, Figure], days: int, complete: bool) -> d
         verdict = f"kept {period}" + f", {doubt} to be sure of others" * (complete and not outcome["sure"])
     else:
         why = (_SHORTFALLS[name.removesuffix("_daylight")] for name, own in figures.items() if own.missed)
-        verdict = f"missed {period}: {' and '.join(dict.fromkeys(why))}"
+        verdict = f"missed {period}: {' and '.join(dict.fromkeys([*why, *failures]))}"
     return {
         **{name: figure.value for name, figure in figures.items()},
         **outcome,

@@ -96,6 +96,9 @@ def overridden(scenario: Scenario, equipment: Equipment) -> Iterator[str]:
     if scenario.feeder.lines:
         keys = [key for key in changed_keys(scenario.feeder) if key in ("layout", "line_m")]
         yield no_effect([f"feeder.{key}" for key in keys], "where the lines are listed")
+    if not any(kit.dynamics for kit in equipment.kits):
+        keys = [key for key in changed_keys(scenario.feeder) if key in ("mh_per_km", "busbar_uf")]
+        yield no_effect([f"feeder.{key}" for key in keys], "without kit.dynamics")
     if loads.mix and "appliances" in changed_keys(loads):
         yield no_effect(["loads.appliances"], "beside loads.mix")
     for number, event in enumerate(scenario.events):

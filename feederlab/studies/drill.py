@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from feederlab.cosim.interval import Interval
 from feederlab.cosim.simulators import Context
 from feederlab.cosim.world import advance
 from feederlab.errors import bad_input
-from feederlab.keys import Summary
+from feederlab.keys import FAILED_TRANSIENTS, Summary
 from feederlab.results.cells import line
 from feederlab.runs import Progress
 from feederlab.runs.interrupts import Interrupted, run_stoppable
@@ -26,6 +26,10 @@ from feederlab.scoring.service import light, share
 from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.setup.spans import OUTAGE, Span, Timeline
+
+if TYPE_CHECKING:
+    from feederlab.runs.transient_files import TransientFiles
+    from feederlab.scoring.transients import EventFinder, Moment
 
 T = TypeVar("T")
 
@@ -75,13 +79,23 @@ def run_drill(drill: Drill, folder: Path, progress: Progress) -> None:
         trunk = Context(setup, state.world, setup.timeline, recorder.add, stop)
 
         def work() -> None:
+            finder = recorder.transients.log.finder if recorder.transients else None
+            if finder:  # the first blackout must meet a command that was made without knowing of it
+                advance(
+                    replace(trunk, state=_copy(state.world, setup), on_interval=finder.open_with),
+                    clock.per_interval,
+                )
             for number, start in enumerate(starts):
-                blackout = _Blackout(len(setup.village), start, clock.ticks_in(drill.hours))
+                blackout = _Blackout(
+                    len(setup.village), start, clock.ticks_in(drill.hours), copy.copy(finder)
+                )
                 timeline = Timeline([*setup.timeline.spans, Span(OUTAGE, start, blackout.end)])
                 branch = Context(
                     setup, _copy(state.world, setup), timeline, blackout.add, stop, last_tick=blackout.end
                 )
                 advance(branch, -(-blackout.end // clock.per_interval) * clock.per_interval)
+                if recorder.transients:
+                    blackout.play(recorder.transients, timeline, clock.time(start).isoformat())
                 book.add(blackout)
                 advance(trunk, min(start + starts.step, clock.ticks))
                 progress((number + 1) / len(starts))
@@ -102,8 +116,10 @@ def _copy(state: T, setup: Setup) -> T:
 class _Blackout:
     """What households lose between two ticks."""
 
-    def __init__(self, households: int, start: int, ticks: int) -> None:
-        self.start, self.end = start, start + ticks
+    def __init__(self, households: int, start: int, ticks: int, finder: "EventFinder | None") -> None:
+        self.start, self.end, self._finder = start, start + ticks, finder
+        self._moments: list[Moment] = []
+        self.transient_failed: bool | None = None  # until they are played, if ever
         self.unserved_w = np.zeros((2, households))  # summed over steps
         self.lit_steps = np.full(households, ticks)  # until each first goes dark
         self.decisions: list[Decision] = []
@@ -121,6 +137,16 @@ class _Blackout:
             lights.dark.any(axis=0), tick - self.start + lights.dark.argmax(axis=0), self.lit_steps
         )
         self.lit_steps = np.minimum(self.lit_steps, dark_from)
+        if self._finder:
+            self._moments += self._finder.moments(interval, self.end)
+
+    def play(self, transients: "TransientFiles", timeline: Timeline, name: str) -> None:
+        """Its events in milliseconds, with the return of the grid that ends it."""
+        assert self._finder is not None
+        moments = [*self._moments, *self._finder.change_to(timeline.status(self.end).faults, self.end)]
+        rows = [row | {"blackout": name} for moment in moments for row in transients.log.play(*moment)]
+        transients.append(rows)
+        self.transient_failed = any(row["outcome"] in FAILED_TRANSIENTS for row in rows)
 
 
 class _Book:
@@ -130,6 +156,7 @@ class _Book:
         self.drill, self.folder = drill, folder
         self.rows: list[dict[str, Any]] = []
         self.totals, self.authorship = np.zeros(3), Authorship()
+        self.failed_transients: int | None = None  # blackouts in which one did, if any were played
         self._append("drill.csv", [("start", "hours", *UNSERVED, "survived_h", "first_dark", "fallbacks")])
         self._append("drill_households.csv", [("start", "household", *UNSERVED, "survived_h")])
 
@@ -153,6 +180,8 @@ class _Book:
         self.rows.append(row)
         for decision in blackout.decisions:
             self.authorship.add(decision)
+        if blackout.transient_failed is not None:
+            self.failed_transients = (self.failed_transients or 0) + blackout.transient_failed
         self.totals += blackout.totals * step_h
         self._append(
             "drill_households.csv",
@@ -170,6 +199,7 @@ class _Book:
             "every_h": self.drill.every_h,
             "starts": len(self.rows),
             "failed_starts": sum(bool(row["first_dark"]) for row in self.rows),
+            "failed_transients": self.failed_transients,
             "worst_start": worst.get("start"),
             "survived_h": min((row["survived_h"] for row in self.rows), default=None),
             **{name: max((row[name] for row in self.rows), default=None) for name in UNSERVED},

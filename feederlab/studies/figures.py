@@ -46,4 +46,13 @@ def remarks_of(runs: Mapping[str, Summary]) -> dict[str, Any]:
             several = f"in {len(found[kind]):,} runs, such as that " * bool(others)
             caveats[kind] = f"{several}with {name}: {text}"
     notes = (note for run in runs.values() for note in run["notes"] if note not in run["caveats"].values())
-    return {"caveats": caveats, "notes": [*dict.fromkeys(notes), *caveats.values()]}
+    return {"caveats": caveats, "notes": [*dict.fromkeys(notes), *_transients(runs), *caveats.values()]}
+
+
+def _transients(runs: Mapping[str, Summary]) -> list[str]:
+    """A study's table would otherwise show a miss beside figures that all keep their targets."""
+    failed = [name for name, run in runs.items() if lookup(run, "transients.failed")]
+    if not failed:
+        return []
+    others = f" and in {len(failed) - 1:,} more" * (len(failed) > 1)
+    return [f"with {failed[0]}{others}, a transient failed, which misses the targets"]

@@ -39,12 +39,8 @@ def compiled(
     from numba.extending import register_jitable
 
     class Notice(event.Listener):
-        said = False
-
         def on_start(self, _: Any) -> None:
-            if not self.said and sys.stderr:
-                print(NOTICE, file=sys.stderr, flush=True)
-            self.said = True
+            _give_notice()
 
         def on_end(self, _: Any) -> None:
             pass
@@ -67,3 +63,10 @@ def compiled(
             return numba.njit(signature, cache=True, error_model="numpy")(entry)
         except (RuntimeError, OSError):  # no folder can take the cache
             return numba.njit(signature, error_model="numpy")(entry)
+
+
+@cache
+def _give_notice() -> None:
+    """Once, however many functions and kernels are compiled."""
+    if sys.stderr:
+        print(NOTICE, file=sys.stderr, flush=True)

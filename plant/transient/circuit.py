@@ -26,7 +26,7 @@ def circuit_of(
     feeder, cut
         The whole feeder, and the numbers of its open lines.
     dynamics
-        For each household of the village: `farad`, `lag_s` and `delay_s`.
+        DYNAMICS, for each household of the village.
     """
     whole, homes, nodes, links = (table.copy() for table in island)
     own = dynamics[homes["column"]]

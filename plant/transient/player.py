@@ -17,7 +17,7 @@ from plant.steps import Steps
 from plant.transient import stability
 from plant.transient.circuit import circuit_of, closed_lines, start_from
 from plant.transient.integration import IDLE_W, make_entry
-from plant.transient.tables import CIRCUIT, KIT, PLAY, SAMPLE, SAMPLES, WINDOW_S, Circuit
+from plant.transient.tables import CIRCUIT, DYNAMICS, KIT, PLAY, SAMPLE, SAMPLES, WINDOW_S, Circuit
 from plant.village import Village
 
 # What is assumed where a scenario does not say.
@@ -89,7 +89,7 @@ class Player(Shared):
         """By household, in SI units and with the assumptions filled in."""
         given = np.array([kit.dynamics or Dynamics() for kit in self.kits], dtype=float)
         values = np.where(np.isnan(given), np.array(ASSUMED), given) * [1e-6, 1e-3, 1e-3, 1e-3]
-        return np.rec.fromarrays(values.T, names="farad,lag_s,delay_s,hold_up_s")
+        return np.rec.fromarrays(values.T, dtype=DYNAMICS)
 
     def improved(self, least_uf: float = 0.0, most_delay_ms: float = math.inf) -> "Player":
         """The same village, in which every kit has at least that capacitance and at most that delay."""

@@ -15,6 +15,7 @@ def _record(floats: str, integers: str = "") -> np.dtype:
     return np.dtype((np.record, fields))
 
 
+DYNAMICS = _record("farad lag_s delay_s hold_up_s")  # a kit's, in SI units
 # For each household. In every table, a name that ends in 1, 2 or 3 is the value so many steps ago.
 KIT = _record(
     "lag_s delay_s battery_w1 battery_w2 "

@@ -11,7 +11,8 @@ from villages import command, step
 from plant.kit import Dynamics, Kit
 from plant.model import Plant
 from plant.signals import Faults
-from plant.transient import cures, stability
+from plant.transient import stability
+from plant.transient.cures import find_cure
 from plant.transient.player import Player
 
 OWN_CURVE = ((44, 1), (47.5, 0), (48.5, 0), (51, -1))
@@ -210,7 +211,19 @@ def test_a_cure_holds_for_large_swings_where_small_signals_see_nothing_wrong():
     village = village_of("star")
     player, events = player_of(village, 470, 30, 0, 5), [event_in(village, critical_w=15.0, flexible_w=0.0)]
     assert player.play(events[0]).stable and not player.play(events[0]).survived
-    least_uf = cures.least_capacitance_uf(player, events)
+    least_uf, most_delay_ms, whole = find_cure(player, events, unsettled=False)
     assert player_of(village, least_uf, 30, 0, 5).play(events[0]).survived
     assert not player_of(village, least_uf / 1.3, 30, 0, 5).play(events[0]).survived
-    assert cures.most_delay_ms(player, events) is None
+    assert whole and most_delay_ms is None
+
+
+def test_an_inrush_that_nothing_cures_does_not_hide_the_cure_for_a_swing():
+    village = village_of("star", 2, battery_wh=np.array([60.0, 0]), battery_rating_w=np.array([20.0, 0]))
+    repair = event_in(
+        village, cut(2, grid_up=False), DOWN, flexible_w=0.0
+    )  # onto a dead household's capacitor
+    cure = find_cure(player_of(village, *LATE), [repair], unsettled=True)
+    assert cure.whole is False
+    for dynamics in ((cure.capacitance_uf, 1, 10), (470, 1, cure.delay_ms)):
+        cured = player_of(village, *dynamics).play(repair)
+        assert cured.settled.all() and cured.too_dark.tolist() == [True, False]

@@ -44,7 +44,7 @@ def test_the_folder_keeps_its_contract(village):
         .startswith("2026-01-01T00:00:00+03:00,0,0,1.0,")
     )
     for key in SUMMARY_KEYS:  # those that `expect` accepts
-        if not key.startswith("drill."):
+        if not key.startswith(("drill.", "transients.")):
             village[key]
 
 

@@ -7,12 +7,11 @@ import pandas as pd
 
 from feederlab.errors import bad_input
 from feederlab.results.cells import read_parts
-from feederlab.results.result import Result
+from feederlab.results.result import TEXT_COLUMNS, Result
 
 REMEDY = "Restore it, or run the scenario again."
 PART_ROWS = 100_000  # a year of a thousand households has 35 million
 
-_TEXT = ("household", "family", "kind", "detail", "first_dark")
 _TIMES = ("time", "start")
 
 
@@ -31,9 +30,11 @@ class Folder(Result):
     def parts(self, name: str, columns: Sequence[str], rows: int = PART_ROWS) -> Iterator[pd.DataFrame]:
         """At least one, which is empty if the table is."""
         path, zone = self._file(name), self.zone
-        numbers = dict.fromkeys(set(columns) - {*_TEXT, *_TIMES}, float)
+        numbers = dict.fromkeys(set(columns) - {*TEXT_COLUMNS, *_TIMES}, float)
         try:
-            for part in read_parts(path, rows, _TEXT, [time for time in _TIMES if time in columns], zone):
+            for part in read_parts(
+                path, rows, TEXT_COLUMNS, [time for time in _TIMES if time in columns], zone
+            ):
                 if missing := [column for column in columns if column not in part]:
                     raise ValueError(f"it has no column {missing[0]}")
                 yield part[list(columns)].astype(numbers)
