@@ -169,10 +169,8 @@ class Recorder:
         failures = []
         if self.transients:
             self.transients.write_worst()
-            summary["transients"], failures = (
-                self.transients.log.section(complete),
-                self.transients.log.failures(),
-            )
+            summary["transients"] = self.transients.log.section(complete)
+            failures = self.transients.log.failures()
         for name, section in self._tally.sections(complete, failures).items():
             summary[name] = summary[name] | section if name in summary else section
         restorations_h = self._state.event_log.restorations_h

@@ -138,9 +138,15 @@ class TransientLog:
         shown = transient.live | (transient.live_before & transient.survived)
         shown = shown if shown.any() else ~shown
         swing_v = own["swing_v"] * ~transient.settled
-        worst = np.lexsort(
-            (-own["lowest_v"], swing_v, own["dark_s"], ~transient.settled, transient.too_dark, shown)
-        )[-1]
+        gravest_first = (
+            shown,
+            transient.too_dark,
+            ~transient.settled,
+            own["dark_s"],
+            swing_v,
+            -own["lowest_v"],
+        )
+        worst = np.lexsort(gravest_first[::-1])[-1]
         settled, limit_s = bool(transient.settled.all()), stability.delay_limit_s(transient.points)
         return {
             "household": self.village.households[worst],
@@ -157,9 +163,9 @@ class TransientLog:
     def _note_extremes(self, event: Disturbance, transient: Transient, rows: list[Row]) -> None:
         """What the slow run counts already is left out: dead households, and lights that stay starved."""
         own, row, nominal_v = transient.figures, rows[0], self.village.feeder.voltage_v
+        throughout = transient.live & transient.live_before
         found: Row = row | {
-            "v_min_pu": own["lowest_v"][transient.live & transient.live_before].min(initial=np.inf)
-            / nominal_v,
+            "v_min_pu": own["lowest_v"][throughout].min(initial=np.inf) / nominal_v,
             "v_max_pu": own["highest_v"][transient.live].max(initial=-np.inf) / nominal_v,
             "dark_ms": round(own["dark_s"][~transient.short].max(initial=0.0) * 1e3, 2),
             "gain_limit": None if transient.stable else stability.gain_limit(transient.points),

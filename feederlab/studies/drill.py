@@ -81,10 +81,8 @@ def run_drill(drill: Drill, folder: Path, progress: Progress) -> None:
         def work() -> None:
             finder = recorder.transients.log.finder if recorder.transients else None
             if finder:  # the first blackout must meet a command that was made without knowing of it
-                advance(
-                    replace(trunk, state=_copy(state.world, setup), on_interval=finder.open_with),
-                    clock.per_interval,
-                )
+                preview = replace(trunk, state=_copy(state.world, setup), on_interval=finder.open_with)
+                advance(preview, clock.per_interval)
             for number, start in enumerate(starts):
                 blackout = _Blackout(
                     len(setup.village), start, clock.ticks_in(drill.hours), copy.copy(finder)

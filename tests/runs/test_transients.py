@@ -176,6 +176,13 @@ def test_a_comparison_says_why_its_targets_are_missed(tmp_path):
     assert list(compared["transients.failed"]) == [2]
 
 
+def test_an_inductance_without_dynamics_is_said_to_have_no_effect():
+    assert (
+        "feeder.mh_per_km has no effect" in run(SMALL | {"feeder.mh_per_km": 2})["caveats.ignored_settings"]
+    )
+    assert not run(SMALL | SOUND | {"feeder.mh_per_km": 0})["caveats"]
+
+
 def test_without_dynamics_none_of_it_is_imported():
     script = (
         f"import sys, feederlab; feederlab.run(feederlab.load(None, {SMALL | EVENING})); "
