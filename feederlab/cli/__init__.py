@@ -32,6 +32,7 @@ for _command in (
     bench.emulate,
     devices.gateway,
     devices.commission,
+    devices.characterise,
     fit.fit,
     bench.stop,
     report.report,

@@ -32,23 +32,28 @@ ListenOption = Annotated[
     typer.Option("--listen", metavar="HOST:PORT", help="For the embedded broker; loopback by default."),
 ]
 NameOption = Annotated[str, typer.Option("--name", help="The scenario's bench.name.")]
+SpeedOption = Annotated[
+    str | None,
+    typer.Option("--speed", metavar="X|max", help="By default 1 with an outside device, else max."),
+]
+
+
+def speed_setting(speed: str | None) -> list[str]:
+    return [] if speed is None else [f"bench.speed={speed}"]
 
 
 @with_options
 def bench(
     given: RunOptions,
     broker: OtherBrokerOption = None,
-    speed: Annotated[
-        str | None,
-        typer.Option("--speed", metavar="X|max", help="By default 1 with an outside device, else max."),
-    ] = None,
+    speed: SpeedOption = None,
     listen: ListenOption = None,
     live: Annotated[
         bool, typer.Option("--live", help="Serve a page to watch and cut the grid on; slows emulated kits.")
     ] = False,
 ) -> None:
     """Run a scenario with real or emulated kits in the loop, over MQTT."""
-    loaded = given.load(*([] if speed is None else [f"bench.speed={speed}"]))
+    loaded = given.load(*speed_setting(speed))
     from feederlab.bench.devices import outside
     from feederlab.bench.loop import connect
     from feederlab.bench.summary import bench_headlines

@@ -4,7 +4,15 @@ from typing import Annotated
 
 import typer
 
-from feederlab.cli.bench import LOCAL, BrokerOption, ListenOption, NameOption, OtherBrokerOption
+from feederlab.cli.bench import (
+    LOCAL,
+    BrokerOption,
+    ListenOption,
+    NameOption,
+    OtherBrokerOption,
+    SpeedOption,
+    speed_setting,
+)
 from feederlab.cli.common import (
     Exit,
     OutOption,
@@ -18,6 +26,9 @@ from feederlab.cli.common import (
 )
 from feederlab.errors import bad_input
 from feederlab.results.folder import claim_folder, write_whole
+
+# A user's own files may have these names, so no other command replaces them.
+_KIT_FILES = ("log.csv", "nameplate.json", "kit.yaml", "kit.html")
 
 
 def gateway(
@@ -76,3 +87,42 @@ def commission(
         console.print(line, style="bold red" if "FAIL" in line else None)
     console.print(printable(f"Report: {report}"))
     raise typer.Exit(Exit.EXPECTATION_FAILED if checks.failed(findings) else Exit.DONE)
+
+
+def characterise(
+    scenario: ScenarioArgument,
+    device: Annotated[
+        str | None, typer.Option("--device", metavar="ID", help="The kit's household, if there are several.")
+    ] = None,
+    hours: Annotated[
+        float | None,
+        typer.Option("--hours", min=0.1, help="The longest that it may take. A shorter log tells less."),
+    ] = None,
+    broker: OtherBrokerOption = None,
+    speed: SpeedOption = None,
+    listen: ListenOption = None,
+    assignments: SetOption = None,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Take a kit through charge, discharge and rest, and make its kit file."""
+    loaded = load_scenario(scenario, None, [*(assignments or []), *speed_setting(speed)])
+    from feederlab.bench.exercise.session import LOG_FILE, Session
+    from feederlab.cli.fit import show_fitted
+    from feederlab.fitting import fit_log
+
+    def say(text: str) -> None:
+        errors.print(printable(text))
+
+    session = Session(loaded, device, hours)
+    console.print(printable(f"{session.duration}. Ctrl-C ends it, and keeps the log."), style="bold")
+    with session.connected(broker, listen, say) as station:
+        folder = claim_folder(out, f"{loaded.name}-{session.name}", overwrite, also=_KIT_FILES)
+        cut_short = session.run(station, folder, say)
+    if cut_short:
+        errors.print(printable(f"Cut short: {cut_short}"), style="bold red")
+        say(f"{folder / LOG_FILE} has the steps so far, and `feederlab fit` takes its folder.")
+        raise typer.Exit(Exit.CUT_SHORT)
+    fitted = fit_log(folder, folder / "kit.yaml")
+    show_fitted(fitted)
+    raise typer.Exit(Exit.EXPECTATION_FAILED if fitted.passed is False else Exit.DONE)

@@ -9,7 +9,7 @@ import re
 import shutil
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -37,11 +37,12 @@ def claim_folder(
     name: str,
     overwrite: bool = False,
     resumes: Callable[[Path], bool] | None = None,
+    also: Sequence[str] = (),
 ) -> Path:
     """`out`, or else a new folder under results/ that is named after `name` and the time.
 
     It is locked until `release_folder`, or the end of the process. `resumes` tells whether an earlier result
-    in it is to be continued.
+    in it is to be continued. `also` names files that this command writes beyond `OWN_FILES`.
     """
     try:
         folder = _new_folder(name) if out is None else Path(out).expanduser()
@@ -49,7 +50,7 @@ def claim_folder(
         _lock(folder)
         try:
             if not (resumes and resumes(folder)):
-                _clear(folder, overwrite)
+                _clear(folder, overwrite, (*OWN_FILES, *also))
         except BaseException:
             release_folder(folder)
             raise
@@ -97,8 +98,8 @@ def _new_folder(name: str) -> Path:
     return folder
 
 
-def _clear(folder: Path, overwrite: bool) -> None:
-    earlier = [folder / name for name in OWN_FILES if (folder / name).exists()]
+def _clear(folder: Path, overwrite: bool, names: Sequence[str]) -> None:
+    earlier = [folder / name for name in names if (folder / name).exists()]
     if earlier and not overwrite:
         fault = f"it already holds a result ({earlier[0].name})"
         raise bad_input(folder, fault, "Choose another folder, or add --overwrite to replace it.")

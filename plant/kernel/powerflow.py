@@ -58,7 +58,7 @@ def _choose_step(island: Row, nodes: Table, links: Table) -> bool:
     limit_v, squared_v2, total_a = MAX_STEP_PU * island.nominal_v, 0.0, 0.0
     for node in nodes:
         node.pivot_siemens = node.lines_siemens + (node.power_w / node.v - node.slope_w_per_v) / node.v
-    downhill = _eliminate(nodes, links)
+    downhill = eliminate(nodes, links)
     for node in nodes:
         squared_v2, total_a = squared_v2 + node.step_v**2, total_a + node.mismatch_a
     if downhill and squared_v2 <= limit_v**2 * len(nodes):
@@ -67,7 +67,7 @@ def _choose_step(island: Row, nodes: Table, links: Table) -> bool:
     shunt_siemens = 1e-9 + abs(total_a) / (limit_v * len(nodes))
     for node in nodes:
         node.pivot_siemens = node.lines_siemens + shunt_siemens - node.slope_w_per_v / node.v
-    downhill, longest_v = _eliminate(nodes, links), limit_v
+    downhill, longest_v = eliminate(nodes, links), limit_v
     for node in nodes:
         longest_v = max(longest_v, abs(node.step_v))
     for node in nodes:
@@ -76,7 +76,7 @@ def _choose_step(island: Row, nodes: Table, links: Table) -> bool:
 
 
 @compilable
-def _eliminate(nodes: Table, links: Table) -> bool:
+def eliminate(nodes: Table, links: Table) -> bool:
     """Solves Jacobian × step = −mismatch by an LDLᵀ factorisation, given the diagonal in `pivot_siemens`.
 
     Returns False unless the Jacobian is positive definite, which is what makes the step lead downhill.

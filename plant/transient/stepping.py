@@ -7,7 +7,7 @@ line into a conductance beside a current source. It is implicit and L-stable, so
 from plant.arrays import Floats
 from plant.kernel.compiler import compilable
 from plant.kernel.devices import grid_converter, household
-from plant.kernel.powerflow import _eliminate
+from plant.kernel.powerflow import eliminate
 from plant.kernel.tables import Row, Table
 
 MAX_ITERATIONS = 30
@@ -102,13 +102,12 @@ def solve_step(
         if length and ascent_w > 0.5 * descent_w:
             length /= 2
         else:
-            if not _eliminate(
-                nodes, links
-            ):  # constant-power loads outweigh the capacitors, so leave them out
+            if not eliminate(nodes, links):
+                # Constant-power loads outweigh the capacitors, so leave them out.
                 for number, node in enumerate(nodes):
                     droop_siemens = -node.slope_w_per_v / max(node.v, limit_v)
                     node.pivot_siemens = node.lines_siemens + rate * buses[number].farad + droop_siemens
-                _eliminate(nodes, links)
+                eliminate(nodes, links)
             descent_w, length = 0.0, 1.0
             for node in nodes:
                 node.base_v = node.v

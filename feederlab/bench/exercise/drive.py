@@ -37,6 +37,7 @@ class Exercise:
         self._plan, self._bounds, self._step = plan, bounds, step
         self._curve: Curve | None = None  # once it has been swept
         self._usable_wh = bounds.capacity_wh  # until it has been seen
+        self._last: Reading | None = None
 
     def carry_out(self, leg: Leg) -> None:
         """Raises `StopRun`."""
@@ -47,11 +48,16 @@ class Exercise:
         enough_wh = _MOST_ENERGY * bounds.capacity_wh if leg.to_end else leg.swing * self._usable_wh
         moved_wh, powerless = 0.0, 0
         for _ in range(self._plan.most_steps(leg)):
-            if not (reading := self._step(setpoint)) or not sign:
+            if self._last and sign and self._is_at_end(self._last, sign):
+                break
+            # No power is asked for before the charge is known, at the start or after a silence.
+            is_known = self._last is not None or self._plan.by_voltage
+            self._last = reading = self._step(setpoint if is_known else self._setpoint(0.0))
+            if not (reading and sign and is_known):
                 continue
             moved_wh += sign * reading.battery_w * self._plan.step_s / 3600
             powerless = powerless + 1 if sign * reading.battery_w < _NO_POWER * bounds.rating_w else 0
-            if powerless == _STEPS_AT_A_CUT_OFF or moved_wh >= enough_wh or self._is_at_end(reading, sign):
+            if powerless == _STEPS_AT_A_CUT_OFF or moved_wh >= enough_wh:
                 break
         if moved_wh < -_NO_POWER * bounds.capacity_wh / 3:
             raise StopRun(f"the power had the wrong sign in the {leg.name}; run `feederlab commission`")
