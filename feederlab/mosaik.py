@@ -60,7 +60,7 @@ class Simulator(mosaik_api_v3.Simulator):
         super().__init__(copy.deepcopy(_META))
         self._run: Stepper[int, Inputs, Result] | None = None
         self._levels: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)  # the last of each source
-        self._too_fast = ""  # a note, once a source has been
+        self._too_fast = ""  # the note on a source that steps too often, if there is one
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
         if params:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.machinery import PathFinder
-from importlib.util import cache_from_source
+from importlib.util import cache_from_source, find_spec
 from pathlib import Path
 
 from feederlab.scenario.controllers import BUILT_IN, installed
@@ -30,8 +30,9 @@ def code_digest(controller: str) -> str:
         files = _files_behind(Path(controller.rpartition(":")[0]))
     elif controller not in BUILT_IN and controller in installed():
         module = installed()[controller].module
-        for file in _module_files(module, sys.path):
-            files += _files_behind(file, module.partition(".")[0])
+        package = module.partition(".")[0]
+        for file in _module_files(module, _places_of(package)):
+            files += _files_behind(file, package)
     return hashlib.sha256(_own_digest() + b"".join(map(_digest, files))).hexdigest()
 
 
@@ -53,13 +54,20 @@ def _files_behind(file: Path, package: str = "") -> list[Path]:
 
     Installed libraries are left out, but for the `package` that the file belongs to.
     """
-    found, search = [file], [*sys.path, str(file.parent)]
+    found, search = [file], [*_places_of(package), str(file.parent)]
     for source in found:  # which grows meanwhile
         for each in _named_in(source, search) if source.suffix == ".py" else ():
             library = not _libraries().isdisjoint(each.parents) and package not in each.parts
-            if each not in found and not library:
+            if each not in found and not library and os.access(each, os.R_OK):
                 found.append(each)
     return found
+
+
+def _places_of(package: str) -> list[str]:
+    """Where modules are looked for. A package that is installed for editing may lie outside `sys.path`."""
+    spec = find_spec(package) if package else None
+    homes = (spec.submodule_search_locations or [spec.origin or ""]) if spec else []
+    return [*(str(Path(home).parent) for home in homes), *sys.path]
 
 
 def _named_in(source: Path, search: list[str]) -> Iterator[Path]:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from feederlab.scenario.load import Scenario
+from feederlab.scenario.library import bundled
+from feederlab.scenario.load import Scenario, load
 from feederlab.scenario.schema import Control
 from feederlab.scenario.values import Settings, minutes_between
 from feederlab.setup.equipment import Equipment
@@ -13,11 +14,8 @@ if TYPE_CHECKING:  # `feederlab check` does without pandas where it can
 
 MINUTE_S = 60  # the step of added clouds and of appliances used at random
 
-_FOR_EVERY_CONTROLLER = {
-    "name",
-    "reliability",
-    "ride_through_h",
-}  # the verdict and the fallback read the last two
+# The verdict reads the reliability, and the fallback the ride-through.
+_FOR_EVERY_CONTROLLER = {"name", "reliability", "ride_through_h"}
 _PLANNING = {"objective", "solver", "horizon"}
 _READ_BY = {
     "backup": {"keep_soc", "cut_soc"},
@@ -34,11 +32,11 @@ def may_have_caveats(scenario: Scenario, equipment: Equipment) -> bool:
     return any(ignored) or bool(currency(scenario)) or scenario.step.plant_s > MINUTE_S
 
 
-def changed_keys(section: Settings, prefix: str = "") -> list[str]:
+def changed_keys(section: Settings) -> list[str]:
     """Those that do not have their default values."""
     fields = type(section).model_fields
     return [
-        prefix + key
+        key
         for key, value in section
         if value != fields[key].get_default(call_default_factory=True, validated_data={})
     ]
@@ -52,13 +50,15 @@ def ignoring(reasons: Iterable[str]) -> dict[str, str]:
 
 def no_effect(keys: Sequence[str], why: str) -> str:
     """Empty if there are no keys."""
-    return f"{' and '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect {why}" * bool(keys)
+    if len(keys) > 1:
+        return f"{', '.join(keys[:-1])} and {keys[-1]} have no effect {why}"
+    return f"{keys[0]} has no effect {why}" if keys else ""
 
 
 def unread_offline(scenario: Scenario) -> str:
     """What only a bench reads, in words."""
     bench = scenario.bench
-    keys = changed_keys(bench, "bench.")
+    keys = [f"bench.{key}" for key in changed_keys(bench)]
     if bench.emulator.ideal:  # which is the offline plant's own battery
         keys.remove("bench.emulator")
     why = "outside `feederlab bench`"
@@ -67,17 +67,21 @@ def unread_offline(scenario: Scenario) -> str:
     return no_effect(keys, why)
 
 
-def unread_by(controllers: Sequence[Control], meant_for: Control) -> str:
+def unread_by(controllers: Sequence[Control], meant_for: Control, scenario_name: str = "") -> str:
     """The controller's settings that none of the `controllers` that run will read.
 
     To try another controller on a scenario is no slip, so the settings of the one that it was `meant_for` pass.
+    So do those that came with a bundled scenario, whose controller may have been changed by name.
     """
     read = _FOR_EVERY_CONTROLLER.union(*map(_read_by, (*controllers, meant_for)))
     names = {control.name for control in controllers}
     if names <= {"backup", "local"}:  # a promise that is dropped is worth a word in any case
         read.remove("ride_through_h")
-    keys = [f"controller.{key}" for key in changed_keys(meant_for) if key not in read]
-    return no_effect(keys, f"on {', '.join(sorted(names))}")
+    keys = [key for key in changed_keys(meant_for) if key not in read]
+    if keys and scenario_name in bundled():
+        original = load(bundled()[scenario_name]).controller
+        keys = [key for key in keys if getattr(meant_for, key) != getattr(original, key)]
+    return no_effect([f"controller.{key}" for key in keys], f"on {', '.join(sorted(names))}")
 
 
 def _read_by(control: Control) -> set[str]:
@@ -101,6 +105,9 @@ def overridden(scenario: Scenario, equipment: Equipment) -> Iterator[str]:
         yield no_effect([f"feeder.{key}" for key in keys], "without kit.dynamics")
     if loads.mix and "appliances" in changed_keys(loads):
         yield no_effect(["loads.appliances"], "beside loads.mix")
+    if scenario.bench.emulator.ideal:
+        keys = [key for key in changed_keys(scenario.bench.emulator) if key != "ideal"]
+        yield no_effect([f"bench.emulator.{key}" for key in keys], "on an ideal emulator")
     for number, event in enumerate(scenario.events):
         kinds = {"sun": "storm", "factor": "load_surge"}
         keys = [key for key in changed_keys(event) if kinds.get(key, event.kind) != event.kind]

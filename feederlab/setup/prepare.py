@@ -125,7 +125,7 @@ def prepare(
         (*weather.notes, *equipment.notes, *notes),
         caveats.plant_step(environment, equipment) | caveats.currency(scenario),
         tuple(caveats.overridden(scenario, equipment)),
-        caveats.unread_by([scenario.controller], meant_for),
+        caveats.unread_by([scenario.controller], meant_for, scenario.name),
     )
 
 

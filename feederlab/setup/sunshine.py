@@ -19,9 +19,8 @@ from plant.pv import on_panel, pv_yield
 STRETCH_S = 60 * DAY_S  # of minutes at a time, so that memory does not grow with the history
 DUSK_ZENITH_DEG = 96.0  # the end of civil twilight, whose light is real
 SUN_DEG_PER_S = 360 / DAY_S  # the fastest that its height changes
-STRAY_SHARE = (
-    0.01  # of all sunshine. With more at night, the site or the clock is in doubt, as the sun check says
-)
+# Of all sunshine. With more at night, the site or the clock is in doubt, and the sun check says so.
+STRAY_SHARE = 0.01
 
 
 def dark_at_night(weather: Weather) -> Weather:

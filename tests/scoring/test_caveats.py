@@ -124,7 +124,9 @@ def test_no_bundled_scenario_has_a_caveat_before_it_runs(name):
 
 
 def test_trying_another_controller_or_comparing_them_is_no_caveat():
-    assert not caveats({}, "backup", "weak-grid")
+    assert not caveats({"controller.objective": "bill"}, "backup")
+    assert not caveats({"controller.name": "backup"}, scenario="weak-grid")
+    assert caveats({"controller.name": "backup", "controller.margin": "solar"}, scenario="weak-grid")
     with warnings.catch_warnings():
         warnings.simplefilter("error", Note)
         feederlab.compare(feederlab.load(None, SMALL | {"controller.cut_soc": 0.5}), only="backup")

@@ -85,6 +85,23 @@ def test_a_controller_is_known_by_all_that_it_is_made_of(tmp_path, source, chang
     assert code_digest(f"{tmp_path}/mine.py:Mine") != before
 
 
+def test_an_installed_controller_is_known_by_its_packages_modules(tmp_path, monkeypatch):
+    files = {
+        "shipped-1.dist-info/METADATA": "Name: shipped\nVersion: 1",
+        "shipped-1.dist-info/entry_points.txt": "[feederlab.controllers]\nshipped = shipped.main:Mine",
+        "shipped/__init__.py": "",
+        "shipped/main.py": "from shipped.gains import GAIN",
+        "shipped/gains.py": "GAIN = 1",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    before = code_digest("shipped")
+    (tmp_path / "shipped/gains.py").write_text("GAIN = 2")
+    assert code_digest("shipped") != before
+
+
 def test_a_sweep_does_not_resume_after_its_controllers_module_has_changed(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     (tmp_path / "mine.py").write_text(
