@@ -56,7 +56,8 @@ class Hints:
     own_law: bool = False
 
 
-def read_csv_log(path: Path, plate: Nameplate, hints: Hints) -> Log:
+def read_csv_log(path: Path, plate: Nameplate, hints: Hints, characterised: bool = False) -> Log:
+    """In a `characterised` kit's log, an empty `asked_w` means that it was driven by voltage."""
     _check(hints)
     try:
         frame, notes = _read(path, hints)
@@ -66,9 +67,8 @@ def read_csv_log(path: Path, plate: Nameplate, hints: Hints) -> Log:
             replace(p, remedy=setting.sub(lambda m: _OPTIONS[m[1]], p.remedy)) for p in error.problems
         ]
         raise InputError(*problems) from None
-    # `characterise` leaves this column empty when it drives a kit by voltage.
-    own_law = hints.own_law or ("asked_w" in frame and bool(frame["asked_w"].isna().all()))
     frame = frame.reindex(columns=list(_NAMES))
+    own_law = hints.own_law or (characterised and not frame["asked_w"].count())
     notes += _blank_the_impossible(frame, path, plate)
     frame = _one_row_a_time(frame, notes)
     if frame["battery_w"].count() < 2:

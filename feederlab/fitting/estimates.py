@@ -7,7 +7,7 @@ import numpy as np
 from feederlab.errors import bad_input
 from feederlab.fitting.cutoffs import CutOffs, cutoff_marks, find_cutoffs, reading_at
 from feederlab.fitting.findings import Estimate, Fitted
-from feederlab.fitting.gauge import Gauge, clipped, read_gauge, resting_at_an_end
+from feederlab.fitting.gauge import LEAST_SWING, Gauge, clipped, read_gauge, resting_at_an_end
 from feederlab.fitting.law import Law, find_law
 from feederlab.fitting.log import Log, latched
 from feederlab.fitting.marks import gauge_marks
@@ -28,6 +28,9 @@ def estimate(log: Log, fitted: Fitted) -> tuple[Storage | None, Law | None]:
     gauge = read_gauge(log)
     if isinstance(gauge, Gauge):
         storage = _by_gauge(log, gauge, find_cutoffs(log, wanted_w, gauge), fitted)
+    elif log.swing >= LEAST_SWING:  # the gauge works, so it is the power that is incomplete
+        storage = None
+        fitted.untold |= dict.fromkeys((*STORAGE_KEYS, "soc_error"), gauge)
     else:
         storage = _by_cutoffs(log, gauge, find_cutoffs(log, wanted_w, None), fitted)
     if fitted.capacity and not 0.02 <= fitted.capacity.value <= 2:

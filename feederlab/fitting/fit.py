@@ -71,19 +71,20 @@ def _claim(out: Path, log: Path, overwrite: bool) -> Path:
 
 
 def _read(log: Path, given: dict[str, float], device: str | None, hints: Hints) -> Log:
-    if log.is_dir() and not (log / "log.csv").is_file():
+    if not log.exists():
+        raise bad_input(log, "there is no such file or folder", "Check the path.")
+    characterised = (log / "log.csv").is_file()
+    if log.is_dir() and not characterised:
         if hints != Hints():
             fault = "the options that say how to read a table do not apply to a bench's folder"
             raise bad_input(log, fault, "Leave them out.")
         return read_bench_log(log, device, _checked(given))
-    if log.is_dir():
+    if characterised:
         given, log = _stored_nameplate(log / "nameplate.json") | given, log / "log.csv"
-    if log.exists() and not given.keys() >= {"capacity_wh", "power_w"}:
+    if not given.keys() >= {"capacity_wh", "power_w"}:
         fault = "a kit file gives shares of the nameplate, and the log does not say what that is"
         raise bad_input(log, fault, "Give it, as in --capacity-wh 60 --power-w 20.")
-    if not log.exists():
-        raise bad_input(log, "there is no such file or folder", "Check the path.")
-    return read_csv_log(log, Nameplate(**_checked(given)), hints)
+    return read_csv_log(log, Nameplate(**_checked(given)), hints, characterised)
 
 
 def _stored_nameplate(path: Path) -> dict[str, float]:

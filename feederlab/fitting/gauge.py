@@ -62,7 +62,7 @@ def read_gauge(log: Log) -> Gauge | str:
     """The gauge, or why it is of no use."""
     if np.isnan(log.soc).all():
         return "the log has no state of charge"
-    swing, swing_wh = np.nanmax(log.soc) - np.nanmin(log.soc), np.ptp(log.delivered_wh)
+    swing, swing_wh = log.swing, np.ptp(log.delivered_wh)
     if swing < LEAST_SWING and swing_wh > 4 * LEAST_SWING * log.plate.capacity_wh:
         return f"the gauge is stuck near {np.nanmedian(log.soc):.0%}, though {swing_wh:.3g} Wh flowed"
     if swing < LEAST_SWING:

@@ -55,6 +55,8 @@ def find_law(log: Log) -> Law | str:
     flowing = settled & (np.abs(share) > idle)
     if min((share[flowing] > 0.05).sum(), (share[flowing] < -0.05).sum()) < 2:
         return "the log does not show the kit both charging and discharging; sweep bus_v further each way"
+    if volts[flowing & (share > 0)].min() > volts[flowing & (share < 0)].max():
+        return "battery_w rises with bus_v, which no kit's law does; if it is positive in charge, add --reverse-sign"
     short = settled & _held_back(bins, np.where(flowing, share, np.nan), share, idle)
     free = settled & ~latched(short, np.abs(share) > max(idle, _TRICKLE))
     astray = "battery_w is no falling function of bus_v, so the kit does not follow a curve of its own"

@@ -61,6 +61,12 @@ class Log:
         return np.cumsum(self.timings[0] * self.step_h)
 
     @cached_property
+    def swing(self) -> float:
+        """From the gauge's lowest reading to its highest."""
+        readings = self.soc[~np.isnan(self.soc)]
+        return float(np.ptp(readings)) if len(readings) else 0.0
+
+    @cached_property
     def noise_w(self) -> float:
         """The meter's standard deviation, from the smaller second differences, which a ramp leaves alone."""
         bends_w = np.abs(np.diff(self.battery_w, 2))[self.battery_w[1:-1] != 0]

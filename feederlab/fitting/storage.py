@@ -145,8 +145,8 @@ def _lacking(log: Log, step_w: Floats, used: Flags, capacity_wh: float) -> dict[
         return dict.fromkeys(("efficiency", "standby_w"), why)
     if not _dwells_below(log, used, 0.27 * log.plate.power_w):
         why = (
-            "the log has no rests and no low power, so standby cannot be told from an efficiency that depends on "
-            "the power; add a long rest at a middling charge"
+            "away from empty and full, the log has no rests and no low power, so standby cannot be told from an "
+            "efficiency that depends on the power; add a long rest at a middling charge"
         )
         return dict.fromkeys(("efficiency", "standby_w"), why)
     return {}

@@ -103,6 +103,7 @@ def test_a_poor_gauge_does_not_spoil_the_values(fit, spoil, words):
         (lambda log: log.assign(soc=1 - log.soc), "seems to gain energy"),
         (lambda log: log.assign(battery_w=log.battery_w.abs()), "without its sign"),
         (lambda log: unasked(kit=Kit(soc=0.6), sun_w=2 * SUN), "behind the meter"),
+        (lambda log: log_of(Kit(), TO_THE_CUT_OFFS, sun_w=6 * np.tile(SUN, 2)), "behind the meter"),
         (lambda log: unasked([(24, 2)], Kit(soc=0.6), sun_w=8 * SUN)[::15], "behind the meter"),
     ],
 )

@@ -5,7 +5,7 @@ import pytest
 from logged_kits import DAY, DROOP, Kit, assert_near, by_voltage, held, log_of
 
 from feederlab import load
-from feederlab.fitting import Hints
+from feederlab.fitting import Hints, fit_log
 from feederlab.setup.prepare import prepare
 
 SWEEP_V = np.r_[np.arange(44, 52, 0.1), np.arange(52, 44, -0.1)]
@@ -54,13 +54,20 @@ def test_a_kit_that_cuts_off_lower_than_the_scenario_keeps_its_usable_energy(fit
     assert "true charge of 5%" in fitted.notes[0]
 
 
-def test_a_plain_droop_needs_the_users_word(fit):
+def test_a_plain_droop_needs_the_users_word_or_a_characterisation(fit, tmp_path):
     law = ((43, 1), (53, -1))
     log = log_of(Kit(law=law), bus_v=SWEEP_V)
     assert "--own-law" in fit(log).untold["curves.battery"]
     fitted = fit(log, hints=Hints(own_law=True))
     assert worst_miss(fitted, law) < 0.02
     assert "nothing below" in fitted.notes[0]
+    assert not fit(log.assign(asked_w=np.nan)).curve
+    assert fit_log(tmp_path, tmp_path / "folder.yaml", 60, 20).curve == fitted.curve
+
+
+def test_without_a_gauge_a_reversed_sign_is_named_and_not_guessed(fit):
+    log = log_of(Kit(), bus_v=SWEEP_V).drop(columns="soc")
+    assert "--reverse-sign" in fit(log.assign(battery_w=-log.battery_w)).untold["curves.battery"]
 
 
 @pytest.mark.parametrize("volts_when_full", [0.1, 1, 4])
