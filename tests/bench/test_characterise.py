@@ -58,9 +58,6 @@ def test_a_week_on_the_fitted_file_is_a_week_with_the_kit_in_the_loop(mosquitto,
     assert 0.5 < bench["service.lit"] < 0.97  # or any kit would do
     assert offline["service.lit"] == pytest.approx(bench["service.lit"], abs=0.01)
     assert offline["bill.total"] == pytest.approx(bench["bill.total"], rel=0.05)
-    print(
-        offline["service.lit"], bench["service.lit"], offline["bill.total"], bench["bill.total"], done.stdout
-    )
 
 
 def test_by_power_it_keeps_to_the_scenarios_range_of_charge(mosquitto, tmp_path):

@@ -31,13 +31,18 @@ class Bounds:
 
 
 class Exercise:
-    """`step` has the kit carry out a setpoint for one step. It returns None if the kit was out of the loop."""
+    """`step` has the kit carry out a setpoint for one step. It returns None if the kit was out of the loop.
 
-    def __init__(self, plan: Plan, bounds: Bounds, step: Callable[[Setpoint], Reading | None]) -> None:
+    `last` is the reading of the step before.
+    """
+
+    def __init__(
+        self, plan: Plan, bounds: Bounds, step: Callable[[Setpoint], Reading | None], last: Reading | None
+    ) -> None:
         self._plan, self._bounds, self._step = plan, bounds, step
         self._curve: Curve | None = None  # once it has been swept
         self._usable_wh = bounds.capacity_wh  # until it has been seen
-        self._last: Reading | None = None
+        self._last = last
 
     def carry_out(self, leg: Leg) -> None:
         """Raises `StopRun`."""
@@ -50,7 +55,7 @@ class Exercise:
         for _ in range(self._plan.most_steps(leg)):
             if self._last and sign and self._is_at_end(self._last, sign):
                 break
-            # No power is asked for before the charge is known, at the start or after a silence.
+            # No power is asked for before the charge is known again, after a silence.
             is_known = self._last is not None or self._plan.by_voltage
             self._last = reading = self._step(setpoint if is_known else self._setpoint(0.0))
             if not (reading and sign and is_known):

@@ -5,6 +5,7 @@ import datetime as dt
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from feederlab.bench.devices import devices_of, fit_of, speed_of
@@ -42,15 +43,15 @@ class Session:
         lasting = [f for f in scenario.bench.faults if not f.timed and name in (f.households or [name])]
         alone = {"devices": {name: device}, "faults": tuple(lasting), "window": None}
         self._scenario = scenario.model_copy(update={"bench": scenario.bench.model_copy(update=alone)})
-        self._fit = fit = fit_of(name, device, village)
+        fit = fit_of(name, device, village)
         if not fit.limit_w:
             raise bad_input(
                 f"bench.devices.{name}", "the household has no battery", "Give it the kit's size."
             )
         self._capacity_wh, self._rating_w = float(village.battery_wh[index]), fit.limit_w * fit.scale
         self._nameplate = {
-            "capacity_wh": self._capacity_wh / fit.scale,
-            "power_w": float(village.battery_rating_w[index]) / fit.scale,
+            "capacity_wh": self._capacity_wh,
+            "power_w": float(village.battery_rating_w[index]),
             "soc_min": village.soc_min,
             "soc_max": village.soc_max,
         }
@@ -93,8 +94,12 @@ class Session:
         cut_short = None
         try:
             with (folder / LOG_FILE).open("w", encoding="utf-8", newline="", buffering=1) as file:
-                steps = _Steps(station, self.name, self.plan, self._fit.scale, csv.writer(file).writerow, say)
-                exercise = Exercise(self.plan, self._bounds, steps.take)
+                steps = _Steps(station, self.name, self.plan, csv.writer(file).writerow, say)
+                first = steps.take(Setpoint(bus_v=self._bounds.nominal_v))
+                if first and math.isnan(first.soc) and self.plan.by_voltage:
+                    self.plan = replace(self.plan, has_gauge=False)
+                    say(f"With no gauge or monitor it takes longer: {self.duration}")
+                exercise = Exercise(self.plan, self._bounds, steps.take, first)
                 for number, leg in enumerate(self.plan.legs, 1):
                     say(f"{steps.elapsed_h:.1f} h: {leg.name} ({number} of {len(self.plan.legs)})")
                     exercise.carry_out(leg)
@@ -119,18 +124,17 @@ class Session:
 
 
 class _Steps:
-    """Takes each step, and writes it down in the kit's own watts. A row is stamped with the end of its step."""
+    """Takes each step, and writes it down in the household's watts. A row is stamped with the end of its step."""
 
     def __init__(
         self,
         station: Station,
         name: str,
         plan: Plan,
-        scale: float,
         write: Callable[[list[str]], object],
         say: Callable[[str], None],
     ) -> None:
-        self._station, self._name, self._plan, self._scale = station, name, plan, scale
+        self._station, self._name, self._plan = station, name, plan
         self._write, self._say = write, say
         self._start = dt.datetime.now().astimezone().replace(microsecond=0)
         self._count = self._missed = 0
@@ -151,10 +155,10 @@ class _Steps:
             if self._missed == _MOST_MISSED_STEPS:
                 raise StopRun(f"{self._name} has given no power reading for {self._missed} steps")
             return None
-        self._missed, asked_w, bus_v = 0, setpoint.battery_w / self._scale, math.nan
+        self._missed, asked_w, bus_v = 0, setpoint.battery_w, math.nan
         if self._plan.by_voltage:
             asked_w, bus_v = math.nan, setpoint.bus_v if math.isnan(reading.bus_v) else reading.bus_v
         time = self._start + dt.timedelta(seconds=self._count * self._plan.step_s)
-        values = (reading.battery_w / self._scale, reading.soc, asked_w, bus_v)
+        values = (reading.battery_w, reading.soc, asked_w, bus_v)
         self._write([time.isoformat(), *("" if math.isnan(value) else f"{value:.6g}" for value in values)])
         return reading
