@@ -9,12 +9,11 @@ import pytest
 import yaml
 from benches import START_S, PlainKit, started, until
 from commands import cli
-from mocks.sold import SoldKit, VoltageKit
+from mocks.sold import WIDE_CURVES, SoldKit, VoltageKit
 
 import feederlab
 
 FAST = {"speed": "max", "allow_speedup": True, "ttl_s": 10, "wait_s": 60}
-WIDE = {"pv_v": [52.5, 53.5], "flexible_v": [42, 40], "critical_v": [38, 36]}
 
 
 def lab(folder, couple, **more):
@@ -41,7 +40,7 @@ def test_a_week_on_the_fitted_file_is_a_week_with_the_kit_in_the_loop(mosquitto,
         "step": {"plant_s": 900},
         "controller": {"name": "local"},
         "battery": {"soc_start": 1.0},
-        "kit": {"curves": WIDE},
+        "kit": {"curves": WIDE_CURVES},
         "feeder": {"households": 1, "v_min_pu": 0.75, "v_max_pu": 1.125},
         "outages": [{"every": "day", "at": "14:00", "hours": 14}],
     }

@@ -6,13 +6,12 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from mocks.sold import SoldKit, VoltageKit
+from mocks.sold import WIDE_CURVES, SoldKit, VoltageKit
 
 import feederlab
 
 pytestmark = pytest.mark.filterwarnings("ignore:no kit gives curves.battery")
 
-WIDE = {"pv_v": [53, 54], "flexible_v": [42, 40], "critical_v": [38, 36]}
 ON_VOLTAGE = {"profile": "native", "couple": "voltage"}
 
 
@@ -27,7 +26,7 @@ def village(changes=None, ohm=5.0, kits=("h1",), curves=None):
         "controller.name": "local",
         "outages": [{"day": 1, "at": "15:00", "hours": 8}],
         "battery.capacity_wh": 40,
-        "kit.curves": WIDE,
+        "kit.curves": WIDE_CURVES,
         "feeder": {"households": households, "line_m": 100, "ohm_per_km": 10 * ohm},
         "feeder.v_min_pu": 0.75,
         "feeder.v_max_pu": 1.125,

@@ -11,6 +11,12 @@ import tty
 from benches import PlainKit
 from mocks.scpi import Dl3021, Dp832, Rp7900
 
+WIDE_CURVES = {
+    "pv_v": [53, 54],
+    "flexible_v": [42, 40],
+    "critical_v": [38, 36],
+}  # which leave a droop its room
+
 
 class SoldKit:
     """A droop with a dead band, on a battery with its own cut-offs. `fault` is a function from volts to amperes."""
