@@ -33,7 +33,7 @@ _SECTIONS = {
     "service": "lit served firm firm_daylight steady kept sure verdict least_served least_served_household "
     "critical_unserved_wh flexible_unserved_wh outage_h saidi_h saifi worst_household "
     "worst_household_unserved_wh v_min_pu v_max_pu clipped_intervals stale_intervals restarts restoration_h",
-    "service.targets": "lit served firm least_served",
+    "service.targets": "lit served firm",
     "service.ci": "lit served firm firm_daylight steady",
     "service.not_firm": " ".join(NOT_FIRM),
     "bill": "currency total per_day import wear lost_load off_schedule stored_energy",
@@ -46,7 +46,6 @@ _SECTIONS = {
     "delay_limit_ms gain_limit",
     "transients.cure": "capacitance_uf delay_ms whole",
     "transients.worst": "time event household outcome",
-    "caveats": " ".join(CAVEATS),
     "audit": "steps islanded_steps unsolved_steps max_voltage_error_v max_power_error_w max_balance_error_w",
 }
 SUMMARY_KEYS = tuple(
@@ -80,7 +79,14 @@ ADDED_KEYS = (
     "drill.failed_transients",
 )
 # Their keys depend on the run.
-_OPEN_SECTIONS = ("bench.", "drill.survival.", "versions.", "reliability.ci.", "reliability.daylight_ci.")
+_OPEN_SECTIONS = (
+    "bench.",
+    "caveats.",
+    "drill.survival.",
+    "versions.",
+    "reliability.ci.",
+    "reliability.daylight_ci.",
+)
 
 
 def is_summary_key(key: str) -> bool:

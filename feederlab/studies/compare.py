@@ -57,7 +57,8 @@ def prepare_comparison(
     entrants = {name: setup if name == own else _entrant(setup, name) for name in names}
     entrants[own] = setup
     # A setting that any entrant reads has its effect on the comparison.
-    unread = unread_by([entrant.scenario.controller for entrant in entrants.values()], scenario.controller)
+    controllers = [entrant.scenario.controller for entrant in entrants.values()]
+    unread = unread_by(controllers, scenario.controller, scenario.name)
     entrants = {name: replace(entrant, unread=unread) for name, entrant in entrants.items()}
     return Comparison(entrants[own], entrants, own)
 
