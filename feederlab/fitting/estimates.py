@@ -163,13 +163,15 @@ def _judge_gauge(log: Log, empty: Estimate | None, full: Estimate | None, fitted
     if not (empty and full and soc_max is not None and fitted.capacity):
         return
     lowest = max(empty.value - error.value, 0.0)
+    if lowest >= soc_max - LEAST_SWING:
+        return
     if soc_min is not None and abs(lowest - soc_min) <= empty.doubt + full.doubt:
         return
     advice = f"Set battery.soc_min to {lowest:.2f} to let a simulated kit go as far."
     if fitted.curve and soc_min is not None:
         # No controller stops such a kit at soc_min, so what counts is the energy between its own cut-offs.
         stretch, held = (soc_max - lowest) / (soc_max - soc_min), fitted.capacity
-        doubt = (empty.doubt + full.doubt - 0.004) / (soc_max - lowest) * held.value / 2
+        doubt = held.value * (empty.doubt + full.doubt) / 2 / (soc_max - soc_min) / stretch
         fitted.capacity = Estimate(held.value, held.low - doubt, held.high + doubt).times(stretch)
         fitted.soc_error = None
         fitted.untold["soc_error"] = (

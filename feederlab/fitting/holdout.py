@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from feederlab.fitting.log import Log
+from feederlab.fitting.marks import Marks
 from feederlab.fitting.regression import Model, Regression
 from plant.arrays import Floats, Ints
 
@@ -45,13 +47,16 @@ def check(regression: Regression, model: Model, noise: float) -> Check | None:
     hours = marks.mean(log.elapsed_h)
     trials, loose = [], False
     for part in np.array_split(links, _PARTS):
-        trained = Regression(log, marks.without(part), regression.capacity_wh).fit(model.form)
+        others = marks.without(part)
+        if len(model.form.shares) > 1 and _resting_h(log, others) < _resting_h(log, marks) / 2:
+            continue  # without its rests, a curve of efficiency can stand in for any standby
+        trained = Regression(log, others, regression.capacity_wh).fit(model.form)
         start = _starts(regression, part[0] - 1)
         moves = slopes[part] - slopes[start[part - 1]]
         doubt, whole_doubt = (
             np.sqrt((moves @ each.draws[:300].T).var(axis=1).mean()) for each in (trained, model)
         )
-        if doubt > max(TOLERANCE / 4, 3 * whole_doubt):
+        if doubt > max(TOLERANCE / 20, 3 * whole_doubt):
             continue  # this part has something that the others lack, such as the only charging
         error, unexplained = (
             # This sum stays the same along a stretch, if the model is right.
@@ -67,6 +72,10 @@ def check(regression: Regression, model: Model, noise: float) -> Check | None:
     error, allowed, part, trained = max(trials, key=lambda trial: trial[0] / trial[1])
     soc = modelled_soc(regression, trained, part[0] - 1)
     return Check(error, allowed, hours[part[0] - 1], hours[part[-1]], soc, loose, shifts)
+
+
+def _resting_h(log: Log, marks: Marks) -> float:
+    return float(log.step_h[marks.rows_between(len(log)) & (np.abs(log.battery_w) < log.idle_w)].sum())
 
 
 def _rms(level: Floats, blocks: Ints, starts: Ints) -> float:

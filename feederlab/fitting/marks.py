@@ -70,9 +70,8 @@ def gauge_marks(gauge: Gauge, modelled: Flags) -> Marks:
     changed = same_stretch & (change != 0)
     readable = ~clipped(gauge)[rows]
     turns = np.sign(change[changed])
-    if (turns != previous(turns)).sum() > 0.2 * len(
-        rows
-    ):  # so much noise that rounding errors are independent
+    if (turns != previous(turns)).sum() > 0.2 * len(rows):
+        # With so much noise, the rounding errors are independent anyway.
         rows = rows[readable]
         return in_blocks(rows.astype(float), soc[readable], stretch[rows], np.arange(len(rows)))
     tick = np.abs(change) < 1.5 * gauge.resolution
@@ -92,7 +91,9 @@ def in_blocks(row: Floats, soc: Floats, stretch: Ints, group: Ints) -> Marks:
     size = group.max(initial=0) // max(_BLOCKS, _BLOCKS_IN_A_STRETCH * long_stretches) + 1
     place = (group - group[first][inverse]) // size
     new_stretch = np.diff(stretch, prepend=-1) != 0
-    starts = new_stretch | (place != previous(place))
+    # Averaging over a rest would blur what it says of standby.
+    after_a_lull = (row - previous(row) > row.max(initial=0) / _BLOCKS) & (group != previous(group))
+    starts = new_stretch | after_a_lull | (place != previous(place))
     block = np.cumsum(starts) - 1
     weight = 1 / np.bincount(group)[group]
     count = np.bincount(block, weight).astype(float)

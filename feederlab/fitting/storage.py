@@ -45,7 +45,8 @@ def fit_storage(log: Log, marks: Marks, rough_wh: float, noise: float) -> Storag
     if not untold:
         model = _with_curve(regression, _with_bends(regression, model), used)
     outcome = check(regression, model, noise)
-    model = _with_misfit(model, marks, outcome)
+    rested = _dwells_below(log, used, log.idle_w)
+    model = _with_misfit(model, marks, outcome, rested)
     capacity_wh, standby_w = Estimate.of(model.capacity_wh), Estimate.of(model.standby_w)
     points = [Estimate.of(draws) for draws in model.efficiency.T]
     untold = _faults(log, points, standby_w, outcome, "capacity" not in untold) | untold
@@ -59,7 +60,7 @@ def fit_storage(log: Log, marks: Marks, rough_wh: float, noise: float) -> Storag
         marks,
         model,
         outcome,
-        _dwells_below(log, used, log.idle_w),
+        rested,
         outcome.soc if outcome else modelled_soc(regression, model),
         None if "capacity" in untold else capacity_wh,
         [] if "efficiency" in untold else efficiency,
@@ -68,7 +69,7 @@ def fit_storage(log: Log, marks: Marks, rough_wh: float, noise: float) -> Storag
     )
 
 
-def _with_misfit(model: Model, marks: Marks, outcome: Check | None) -> Model:
+def _with_misfit(model: Model, marks: Marks, outcome: Check | None, rested: bool) -> Model:
     """The regression's intervals take the model as right. These allow for what it was seen to lack."""
     deviations = np.zeros(len(model.values))
     if outcome and outcome.loose:
@@ -79,6 +80,12 @@ def _with_misfit(model: Model, marks: Marks, outcome: Check | None) -> Model:
         # The energy for each point differs along the gauge, so also in the part that the log does not reach.
         swing = np.ptp(marks.soc)
         deviations[0] = max(deviations[0], np.abs(model.bend()).max() * (1 - swing) / swing**2 + 0.003)
+    if not rested:
+        # A point less of efficiency at the log's lower powers would pass for standby.
+        log, standby_at = model.form.log, model.form.standby_at
+        low_w = np.quantile(np.abs(log.battery_w[marks.rows_between(len(log))]), 0.25)
+        deviations[1:standby_at] = np.maximum(deviations[1:standby_at], 0.008)
+        deviations[standby_at] = max(deviations[standby_at], 0.012 * low_w)
     return model.widened(deviations)
 
 
@@ -160,10 +167,10 @@ def _dwells_below(log: Log, used: Flags, power_w: float) -> bool:
 def _with_bends(regression: Regression, straight: Model) -> Model:
     """The model with a gauge that is not linear in energy, if the log clearly shows one."""
     marks = regression.marks
-    # Blocks that each span much of a cycle cannot show a bend.
-    if len(marks.count) < 30 or np.ptp(marks.mean_soc) < 0.85 * np.ptp(marks.soc):
-        return straight
     soc = pd.Series(regression.log.soc).ffill().bfill().to_numpy()
+    # Blocks that each span much of a cycle cannot show a bend.
+    if len(marks.count) < 30 or np.std(marks.soc - marks.mean_soc[marks.block]) > 0.04:
+        return straight
     # Closer together towards the ends, where a battery's voltage has its knees.
     corners = marks.soc.min() + np.ptp(marks.soc) * np.array([0, 0.06, 0.18, 0.38, 0.62, 0.82, 0.94, 1])
     bends = tuple(np.interp(soc, corners, shape) for shape in np.eye(len(corners))[1:-1])

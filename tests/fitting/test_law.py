@@ -32,8 +32,12 @@ def test_a_characterisation_gives_a_file_that_a_scenario_loads(fit, tmp_path, ga
     prepare(scenario)
 
 
-def test_rests_that_a_clipped_gauge_hides_still_tell_standby_from_poor_efficiency(fit):
-    kit = Kit(empty=0.2, soc_error=0.06, efficiency=lambda share: np.interp(share, [0.15, 0.8], [0.84, 0.94]))
+@pytest.mark.parametrize(
+    ("soc_error", "efficiencies"), [(0.06, (0.84, 0.84, 0.89, 0.94)), (0, (0.8, 0.92, 0.94, 0.92))]
+)
+def test_rests_when_full_tell_standby_from_poor_efficiency(fit, soc_error, efficiencies):
+    kit = Kit(empty=0.2, soc_error=soc_error)
+    kit.efficiency = lambda share: np.interp(share, [0.05, 0.2, 0.5, 1], efficiencies)
     fitted = fit(log_of(kit, bus_v=np.r_[by_voltage(), held([(3, 52), (2, 48), (3, 43)])]))
     assert fitted.standby_w.value == pytest.approx(0.4, abs=0.1)
     for share, there in fitted.efficiency:
