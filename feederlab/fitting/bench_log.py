@@ -132,7 +132,7 @@ def _steps(path: Path, topics: Topics, name: str) -> dict[int, _Step]:
             commands[command["boot"], command["seq"]] = command
             continue
         try:
-            telemetry = decode_telemetry(message["payload"].encode())
+            telemetry = decode_telemetry(message["payload"].encode(), needs_soc=False)
             battery_w, soc = telemetry.reading.battery_w, checked_soc(telemetry.reading.soc)
         except Rejected:
             continue
@@ -140,15 +140,18 @@ def _steps(path: Path, topics: Topics, name: str) -> dict[int, _Step]:
         if not answered or telemetry.n <= newest.get(telemetry.boot, -1) or (gateway and gateway.fault):
             continue
         newest[telemetry.boot] = telemetry.n
-        modelled = gateway.modelled if gateway else ()
-        if "battery_w" not in modelled:
-            # A kit that has fallen back to its safe state is at 0 W, and that is no cut-off.
-            asked = (
-                (answered["battery_w"], answered["bus_v"]) if telemetry.mode == "run" else (np.nan, np.nan)
+        if np.isnan(battery_w) or telemetry.settling:
+            continue
+        asked_w = bus_v = (
+            np.nan
+        )  # a kit that has fallen back to its safe state is at 0 W, and that is no cut-off
+        if telemetry.mode == "run":
+            terminals_v = telemetry.reading.bus_v
+            asked_w, bus_v = (
+                answered["battery_w"],
+                answered["bus_v"] if np.isnan(terminals_v) else terminals_v,
             )
-            step.answers.append(
-                _Answer(message["unix_s"], battery_w, np.nan if "soc" in modelled else soc, *asked)
-            )
+        step.answers.append(_Answer(message["unix_s"], battery_w, soc, asked_w, bus_v))
     return steps
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from feederlab.errors import InputError, bad_input, suggest
-from feederlab.fitting.log import Log, Nameplate, counted, gap_notes, previous
+from feederlab.fitting.log import Log, Nameplate, gap_notes, previous
 from feederlab.inputs.tables.columns import DURATION_S, POWER_W, Column, listing, squash
 from feederlab.inputs.tables.header import open_table
 from feederlab.inputs.tables.stamps import (
@@ -20,6 +20,7 @@ from feederlab.inputs.tables.stamps import (
     read_stamps,
 )
 from feederlab.inputs.tables.table import Body, Table
+from feederlab.results.headlines import counted
 from feederlab.units import DAY_S
 from plant.arrays import Flags, Floats
 

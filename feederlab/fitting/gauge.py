@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from feederlab.errors import bad_input
-from feederlab.fitting.log import Log, counted, previous
+from feederlab.fitting.log import Log, previous
+from feederlab.results.headlines import counted
 from plant.arrays import Flags, Floats
 
 LEAST_SWING = 0.05  # of the charge, below which a slope would be a guess

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from feederlab.results.headlines import counted
 from plant.arrays import Flags, Floats
 
 _MOST_NOISE = 0.025  # of the rating; more than that between rows is the power itself changing
@@ -109,10 +110,6 @@ def latched(on: Flags, off: Flags) -> Flags:
     rows = np.arange(len(on))
     last_on, last_off = (np.maximum.accumulate(np.where(flags, rows, -1)) for flags in (on, off & ~on))
     return last_on > last_off
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def gap_notes(time_s: Floats, joined: Flags) -> list[str]:

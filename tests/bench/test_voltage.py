@@ -9,6 +9,7 @@ import pytest
 from mocks.sold import WIDE_CURVES, SoldKit, VoltageKit
 
 import feederlab
+from feederlab.fitting import fit_log
 
 pytestmark = pytest.mark.filterwarnings("ignore:no kit gives curves.battery")
 
@@ -154,3 +155,13 @@ def test_on_the_clock_a_power_that_swings_at_one_voltage_is_no_result(mosquitto)
         )
     assert "swings between" in bench.events.query("kind == 'kit_oscillation'").detail.item()
     assert bench["bench.kits"][0]["stale_steps"] == 1
+
+
+def test_a_bench_with_no_gauge_still_gives_the_kits_curve(mosquitto, tmp_path):
+    kit = SoldKit(4, capacity_wh=200)
+    with VoltageKit(mosquitto.address, kit, gauge=lambda soc: None):
+        feederlab.run_bench(village(), tmp_path / "bench", broker=str(mosquitto.address))
+    fitted = fit_log(tmp_path / "bench", tmp_path / "kit.yaml")
+    assert len(fitted.curve) >= 3 and fitted.capacity is None
+    for volts, share in fitted.curve:
+        assert 20 * share == pytest.approx(kit.power_w(volts), abs=0.3)

@@ -16,7 +16,7 @@ class Leg(NamedTuple):
     rest_h: float = 0.0
 
 
-REST, SWEEP = Leg("rest", 0.0, 0.0, rest_h=1.0), Leg("sweep of the voltage", 0.0, 0.0)
+REST, SWEEP = Leg("rest", 0.0, 0.0, rest_h=1.5), Leg("sweep of the voltage", 0.0, 0.0)
 # Two powers each way tell the losses that grow with the power from those that do not. The sweep comes at half
 # charge, where the battery holds the kit back in neither direction. The kit is left about half full.
 _OPENING = (
