@@ -11,7 +11,7 @@ from mocks.sold import WIDE_CURVES, SoldKit, VoltageKit
 import feederlab
 from feederlab.fitting import fit_log
 
-pytestmark = pytest.mark.filterwarnings("ignore:no kit gives curves.battery")
+pytestmark = pytest.mark.filterwarnings("ignore::feederlab.Note")
 
 ON_VOLTAGE = {"profile": "native", "couple": "voltage"}
 
@@ -46,18 +46,18 @@ def powers_w(result, names):
 
 
 @pytest.mark.parametrize(
-    ("loop_gain", "names", "with_file", "hasty"),
+    ("loop_gain", "w_per_v", "names", "with_file", "hasty"),
     [
-        (0.5, NAMES[:1], False, False),
-        (5, NAMES[:1], True, True),
-        (5, NAMES[:1], False, False),
-        (2.5, NAMES[:3], False, False),
+        (0.5, 40, NAMES[:1], False, False),
+        (5, 40, NAMES[:1], True, True),
+        (5, 240, NAMES[:1], False, False),  # its power moves in steps of 2.4 W
+        (2.5, 40, NAMES[:3], False, False),
     ],
 )
-def test_the_bench_finds_the_exact_solution(mosquitto, loop_gain, names, with_file, hasty):
+def test_the_bench_finds_the_exact_solution(mosquitto, loop_gain, w_per_v, names, with_file, hasty):
     """The gain of the loop is the line's resistance times the kit's droop in amperes a volt."""
-    kits = {name: SoldKit(40, 47.7 + 0.2 * number, capacity_wh=40) for number, name in enumerate(names)}
-    curves, ohm = {name: kit.curve for name, kit in kits.items()}, loop_gain * 48 / 40
+    kits = {name: SoldKit(w_per_v, 47.7 + 0.2 * number, capacity_wh=40) for number, name in enumerate(names)}
+    curves, ohm = {name: kit.curve for name, kit in kits.items()}, loop_gain * 48 / w_per_v
     exact = feederlab.run(village(ohm=ohm, kits=(), curves=curves))
     with ExitStack() as stack:
         for name, kit in kits.items():
@@ -70,7 +70,7 @@ def test_the_bench_finds_the_exact_solution(mosquitto, loop_gain, names, with_fi
     assert bench["service.lit"] == pytest.approx(exact["service.lit"], abs=0.01)
     for kit in bench["bench.kits"]:
         assert kit["couple"] == "voltage" and kit["unsettled_steps"] == 0
-        assert 0 < kit["tracking_rms_w"] < 0.2 and 1 < kit["exchanges_per_step"] < 2
+        assert 0 < kit["tracking_rms_w"] < 0.2 + 0.001 * w_per_v and 1 < kit["exchanges_per_step"] < 2
     assert any("assumed droop" in note for note in bench["notes"]) != with_file
     assert bench["bench.zero_confirmed"] and bench["audit.max_balance_error_w"] < 1e-6
 
@@ -158,10 +158,40 @@ def test_on_the_clock_a_power_that_swings_at_one_voltage_is_no_result(mosquitto)
 
 
 def test_a_bench_with_no_gauge_still_gives_the_kits_curve(mosquitto, tmp_path):
-    kit = SoldKit(4, capacity_wh=200)
-    with VoltageKit(mosquitto.address, kit, gauge=lambda soc: None):
+    with VoltageKit(mosquitto.address, SoldKit(4), gauge=lambda soc: None):
         feederlab.run_bench(village(), tmp_path / "bench", broker=str(mosquitto.address))
     fitted = fit_log(tmp_path / "bench", tmp_path / "kit.yaml")
     assert len(fitted.curve) >= 3 and fitted.capacity is None
     for volts, share in fitted.curve:
-        assert 20 * share == pytest.approx(kit.power_w(volts), abs=0.3)
+        assert 20 * share == pytest.approx(SoldKit(4).power_w(volts), abs=0.3)
+
+
+class ShutsDown(SoldKit):
+    def power_w(self, volts, hours=1e-6):
+        return super().power_w(volts, hours) if volts > 42.5 else 0.0
+
+
+@pytest.mark.parametrize("soc", [0.2, 0.6])
+def test_a_kit_that_shuts_down_at_a_low_voltage_is_not_taken_for_empty(mosquitto, soc):
+    """It starts empty and is then charged, or else it gives less than the assumed droop."""
+    kit = ShutsDown(8, 46.5, capacity_wh=40, soc=soc)
+    homes = [{"kit": {"curves": {"battery": kit.curve}}}]
+    night = {
+        "outages": [{"day": 1, "hours": 0.5}, {"day": 1, "at": "19:00", "hours": 1}],
+        "battery.soc_start": soc,
+    }
+    exact = feederlab.run(village(night | {"feeder.households": homes}, kits=()))
+    with VoltageKit(mosquitto.address, kit):
+        bench = feederlab.run_bench(village(night | {"feeder.households": 1}), broker=str(mosquitto.address))
+    assert powers_w(exact, ["h1"])[76] > 4
+    assert powers_w(bench, ["h1"]) == pytest.approx(powers_w(exact, ["h1"]), abs=0.5)
+
+
+def test_a_kit_that_falls_silent_counts_as_idle_and_rejoins():
+    silence = {"kind": "silence", "households": "h1", "day": 1, "at": "18:00", "hours": 0.5}
+    devices = {name: {"profile": "emulated", "couple": "voltage"} for name in NAMES[:2]}
+    bench = feederlab.run_bench(village({"bench.devices": devices, "bench.faults": [silence]}))
+    silent, other = (powers_w(bench, [name])[71:75] for name in devices)
+    assert [kit["stale_steps"] for kit in bench["bench.kits"]] == [6, 0]
+    assert silent[1:3].tolist() == [0, 0] and min(silent[0], silent[3], *other) > 0.5
+    assert bench["bench.kits"][1]["tracking_max_w"] < 0.5

@@ -21,6 +21,11 @@ from plant.kit import Kit
 MAX_EXCHANGES = 20
 # Shares of the rating. Each further exchange accepts a larger miss, so that noise cannot keep them going.
 FIRST_MISS, LARGEST_MISS = 0.005, 0.04
+# A stiff kit's power moves in steps with the last digit of the voltage. From the third exchange, that is allowed too.
+RESOLUTION, LARGEST_STEP = 0.0002, 0.15  # of the voltage, and of the rating
+# Of the voltage, from one exchange to the next. A leap on a wrong guess could land where the kit shuts itself down,
+# and that would pass for an empty battery.
+LONGEST_MOVE = 0.05
 HIGHEST_PU = 1.25  # for a kit that states no limits
 
 Setpoints = dict[str, Setpoint]
@@ -62,6 +67,7 @@ class _Kit:
     law: Law
     is_out: bool = False  # of the loop, for the rest of this step
     is_limited: bool = False  # the plant's voltage is beyond what may be imposed on it
+    is_on_its_way: bool = False  # to the voltage that the plant wants
     imposed_v: float = math.nan
     plant_v: float = math.nan  # NaN while the feeder is dead, or for another reason is not what is imposed
     # Over the run.
@@ -104,17 +110,20 @@ class Coupling:
             kit.law.begin_step()
         for exchange in range(1, MAX_EXCHANGES + 1):
             setpoints = setpoints_of(propose(self.curves).home[0])
-            setpoints |= {name: self._impose(kit, setpoints[name]) for name, kit in self._kits.items()}
+            setpoints |= {
+                name: self._impose(kit, setpoints[name], exchange == 1) for name, kit in self._kits.items()
+            }
             answers = probe(setpoints) if self._kits else {}
-            allowed = min(exchange * FIRST_MISS, LARGEST_MISS)
-            misses = {name: self._hear(self._kits[name], answer) for name, answer in answers.items()}
-            if all(abs(miss) <= allowed for miss in misses.values()):
-                return setpoints, {}
-        return setpoints, {
-            name: f"after {MAX_EXCHANGES} exchanges it still differs from the plant by {abs(miss):.0%} of its rating"
-            for name, miss in misses.items()
-            if allowed < abs(miss) < math.inf
-        }
+            apart = [
+                name
+                for name, answer in answers.items()
+                if not self._agrees(self._kits[name], answer, exchange)
+            ]
+            if not apart:
+                break
+        return setpoints, dict.fromkeys(
+            apart, f"after {MAX_EXCHANGES} exchanges it and the plant still disagree"
+        )
 
     def close_step(self, tick: int, readings: dict[str, Reading | None]) -> list[LoggedEvent]:
         """Takes in what the kits did over the whole step. One that missed an exchange is struck from `readings`."""
@@ -150,7 +159,7 @@ class Coupling:
             "exchanges_per_step": round(kit.exchanges / max(kit.steps, 1), 3),
         }
 
-    def _impose(self, kit: _Kit, proposed: Setpoint) -> Setpoint:
+    def _impose(self, kit: _Kit, proposed: Setpoint, is_first: bool) -> Setpoint:
         """The household's voltage, as a rule.
 
         A dead feeder, a failed battery and a converter at its rating all take less than the curve gives there. The kit
@@ -159,18 +168,26 @@ class Coupling:
         low_v, high_v = kit.law.range_v
         volts = nearest_volts(kit.curve, proposed.battery_w / kit.rating_w, proposed.bus_v)
         kit.plant_v = volts if 0 < volts == proposed.bus_v else math.nan
-        kit.imposed_v = kit.law.rest_v if kit.is_out else min(max(volts, low_v), high_v)
+        wanted_v = kit.law.rest_v if kit.is_out else min(max(volts, low_v), high_v)
+        move_v, most_v = wanted_v - kit.imposed_v, LONGEST_MOVE * kit.imposed_v
+        kit.is_on_its_way = abs(move_v) > most_v and not (is_first or kit.is_out)
+        kit.imposed_v = kit.imposed_v + math.copysign(most_v, move_v) if kit.is_on_its_way else wanted_v
         return proposed._replace(bus_v=kit.imposed_v, rest_v=kit.law.rest_v)
 
-    def _hear(self, kit: _Kit, answer: Reading | None) -> float:
-        """Returns by what share of its rating the kit missed its curve."""
+    def _agrees(self, kit: _Kit, answer: Reading | None, exchange: int) -> bool:
+        """Whether the kit answered as its curve said. The curve learns from the answer either way."""
         if kit.is_out:
-            return 0.0
+            return True
         kit.exchanges += 1
         if answer is None:
             kit.is_out = True
-            return math.inf  # the others must answer a feeder without it
-        share = answer.battery_w / kit.rating_w
-        miss = share - share_at(kit.curve, kit.imposed_v)
+            return False  # the others must answer a feeder without it
+        curve, share = kit.curve, answer.battery_w / kit.rating_w
+        below, expected, above = (
+            share_at(curve, kit.imposed_v * (1 + way * RESOLUTION)) for way in (-1, 0, 1)
+        )
+        allowed = min(exchange * FIRST_MISS, LARGEST_MISS)
+        if exchange > 2:
+            allowed = max(allowed, min((below - above) / 2, LARGEST_STEP))
         kit.law.learn(Point(kit.imposed_v, share))
-        return miss
+        return abs(share - expected) <= allowed and not kit.is_on_its_way

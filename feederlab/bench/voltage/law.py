@@ -74,9 +74,10 @@ class Law:
         self._surprises += abs(answer.share - share_at(self.curve, answer.volts)) > SURPRISE
         self._answers = [*(a for a in self._answers if _agree(a, answer)), answer]
         shares = [each.share for each in self._answers]
-        if answer.share > self._most + SURPRISE:
+        # A battery that has just been charged is no longer known to be empty, and the other way round.
+        if not min(self._most, 0.0) - SURPRISE <= answer.share <= self._most + SURPRISE:
             self._most = math.inf
-        if answer.share < self._least - SURPRISE:
+        if not self._least - SURPRISE <= answer.share <= max(self._least, 0.0) + SURPRISE:
             self._least = -math.inf
         for each in self._answers:
             expected = share_at(self._points, each.volts)
