@@ -1,5 +1,8 @@
 """The commands that bring outside devices to a bench."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -25,7 +28,7 @@ from feederlab.cli.common import (
     printable,
 )
 from feederlab.errors import bad_input
-from feederlab.results.folder import claim_folder, write_whole
+from feederlab.results.folder import claim_folder, release_folder, write_whole
 
 # A user's own files may have these names, so no other command replaces them.
 _KIT_FILES = ("log.csv", "nameplate.json", "kit.yaml", "kit.html")
@@ -78,11 +81,13 @@ def commission(
     loaded = load_scenario(scenario, None, assignments)
     from feederlab.bench import commission as checks
 
-    folder = claim_folder(out, "", overwrite) if out else None  # a refusal must come before any power
-    findings = checks.commission(loaded, broker, listen, lambda text: errors.print(printable(text)))
-    lines = [printable(line) for line in checks.report_lines(findings)]
-    report = (folder or claim_folder(None, f"{loaded.name}-commission")) / checks.REPORT_FILE
-    write_whole(report, "\n".join(lines) + "\n")
+    with ExitStack() as stack:
+        # A refusal must come before any power.
+        folder = stack.enter_context(_claimed(out, "", overwrite)) if out else None
+        findings = checks.commission(loaded, broker, listen, _say)
+        lines = [printable(line) for line in checks.report_lines(findings)]
+        folder = folder or stack.enter_context(_claimed(None, f"{loaded.name}-commission"))
+        write_whole(report := folder / checks.REPORT_FILE, "\n".join(lines) + "\n")
     for line in lines:
         console.print(line, style="bold red" if "FAIL" in line else None)
     console.print(printable(f"Report: {report}"))
@@ -111,18 +116,32 @@ def characterise(
     from feederlab.cli.fit import show_fitted
     from feederlab.fitting import fit_log
 
-    def say(text: str) -> None:
-        errors.print(printable(text))
-
     session = Session(loaded, device, hours)
     console.print(printable(f"{session.duration}. Ctrl-C ends it, and keeps the log."), style="bold")
-    with session.connected(broker, listen, say) as station:
-        folder = claim_folder(out, f"{loaded.name}-{session.name}", overwrite, also=_KIT_FILES)
-        cut_short = session.run(station, folder, say)
-    if cut_short:
-        errors.print(printable(f"Cut short: {cut_short}"), style="bold red")
-        say(f"{folder / LOG_FILE} has the steps so far, and `feederlab fit` takes its folder.")
-        raise typer.Exit(Exit.CUT_SHORT)
-    fitted = fit_log(folder, folder / "kit.yaml")
+    with ExitStack() as stack:
+        with session.connected(broker, listen, _say) as station:
+            name = f"{loaded.name}-{session.name}"
+            folder = stack.enter_context(_claimed(out, name, overwrite, _KIT_FILES))
+            cut_short = session.run(station, folder, _say)
+        if cut_short:
+            errors.print(printable(f"Cut short: {cut_short}"), style="bold red")
+            _say(f"{folder / LOG_FILE} has the steps so far, and `feederlab fit` takes its folder.")
+            raise typer.Exit(Exit.CUT_SHORT)
+        fitted = fit_log(folder, folder / "kit.yaml")
     show_fitted(fitted)
     raise typer.Exit(Exit.EXPECTATION_FAILED if fitted.passed is False else Exit.DONE)
+
+
+def _say(text: str) -> None:
+    errors.print(printable(text))
+
+
+@contextmanager
+def _claimed(
+    out: Path | None, name: str, overwrite: bool = False, also: Sequence[str] = ()
+) -> Iterator[Path]:
+    folder = claim_folder(out, name, overwrite, also=also)
+    try:
+        yield folder
+    finally:
+        release_folder(folder)

@@ -14,7 +14,7 @@ Line = tuple[str, str]  # a label and its text
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def note_lines(summary: Summary) -> list[Line]:

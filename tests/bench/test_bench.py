@@ -206,7 +206,7 @@ def test_the_live_view_shows_ids_as_text():
     scenario = day({"feeder.households": [{"id": name} for name in names], "bench.emulator.ideal": True})
     console = Console(file=io.StringIO(), width=100)
     with connect(prepare(scenario)) as loop:
-        loop.station.exchange(0, 60, dict.fromkeys(names, Setpoint(7.25)))
+        loop.station.exchange(0, 60, dict.fromkeys(names, Setpoint(7.25)), {})
         console.print(render(loop, height=24))
     rows = [line.split()[:5] for line in console.file.getvalue().splitlines()[2:]]
     assert rows == [[name, "run", "7.25", "7.25", "59.8"] for name in ("[red]a/b", "[2J#", "<script>")]

@@ -36,8 +36,14 @@ def test_the_scenarios_are_sound(tmp_path):
     ]
 
 
+def test_the_kit_on_a_voltage_is_sound(tmp_path):
+    (ward,) = wards(tmp_path, examples("voltage.md")[0])
+    assert ward.armed and ward.by_voltage and ward.hookup().profile.range_v == (40, 54)
+
+
 def test_the_profiles_are_sound(tmp_path):
     entries = ["variables: {node: n}", "address: 'ASRL1::INSTR', armed: true"]
+    entries.append(f"{entries[1]}, couple: voltage")
     for text, entry in zip(examples("profiles.md"), entries, strict=True):
         (tmp_path / "mine.yaml").write_text(text)
         (ward,) = wards(tmp_path, f"bench: {{devices: {{h1: {{profile: mine.yaml, {entry}}}}}}}")

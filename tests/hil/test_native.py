@@ -164,7 +164,7 @@ def test_a_kit_of_another_size_is_scaled_both_ways_and_clamped():
     kit = joined(Fit(limit_w=40, scale=0.1))
     assert (kit.sent[0]["battery_w"], kit.sent[0]["load_w"], kit.sent[0]["bus_v"]) == (40, 80, 48.2)
     kit.receive(telemetry(battery_w=30, soc=0.7, load_w=70, max_charge_w=10), 0)
-    assert kit.answer == pytest.approx((3, 0.7, math.nan, 7, 4, 1), nan_ok=True)
+    assert kit.answer == pytest.approx((3, 0.7, math.nan, 7, 4, 1, math.nan), nan_ok=True)
 
 
 def test_a_late_step_does_not_move_later_deadlines():
