@@ -71,6 +71,15 @@ def test_by_power_it_keeps_to_the_scenarios_range_of_charge(mosquitto, tmp_path)
     assert characterise(tmp_path / "lab.yaml", mosquitto, "--set", "bench.wait_s=0.5")[0].returncode == 2
 
 
+def test_a_small_worn_kit_is_neither_left_on_a_trickle_nor_emptied_by_the_sweep(mosquitto, tmp_path):
+    with VoltageKit(mosquitto.address, SoldKit(capacity_wh=30, standby_w=0.7)):
+        done, out = characterise(lab(tmp_path, "voltage", kit={"curves": WIDE_CURVES}), mosquitto)
+    log = pd.read_csv(out / "log.csv")
+    swept = log[log.bus_v.map(log.bus_v.value_counts()) == 1]
+    assert done.returncode == 0 and (log.soc > 0.999).sum() < 20
+    assert len(swept) > 70 and swept.soc.between(0.25, 0.95).all()
+
+
 def test_it_takes_no_longer_than_it_was_given(mosquitto, tmp_path):
     with VoltageKit(mosquitto.address, SoldKit()):
         done, out = characterise(lab(tmp_path, "voltage"), mosquitto, "--hours", 1)

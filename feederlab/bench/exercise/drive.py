@@ -13,6 +13,7 @@ from hil.protocol import Reading, Setpoint
 from plant.curves import Curve
 
 _NO_POWER = 0.03  # of the rating
+_TRICKLE = 0.15  # of the most that has flowed in a leg. A full battery may go on taking its standby power
 _STEPS_AT_A_CUT_OFF = 5
 _MOST_ENERGY = 2.0  # times the nameplate's in one leg, which is the most that a kit file can say
 _SOC_SLACK = 0.005  # a gauge may never quite show its last per cent
@@ -51,7 +52,7 @@ class Exercise:
             return
         bounds, setpoint, sign = self._bounds, self._setpoint(leg.share), np.sign(leg.share)
         enough_wh = _MOST_ENERGY * bounds.capacity_wh if leg.to_end else leg.swing * self._usable_wh
-        moved_wh, powerless = 0.0, 0
+        moved_wh, least_w, powerless = 0.0, _NO_POWER * bounds.rating_w, 0
         for _ in range(self._plan.most_steps(leg)):
             if self._last and sign and self._is_at_end(self._last, sign):
                 break
@@ -61,7 +62,8 @@ class Exercise:
             if not (reading and sign and is_known):
                 continue
             moved_wh += sign * reading.battery_w * self._plan.step_s / 3600
-            powerless = powerless + 1 if sign * reading.battery_w < _NO_POWER * bounds.rating_w else 0
+            least_w = max(least_w, _TRICKLE * sign * reading.battery_w)
+            powerless = powerless + 1 if sign * reading.battery_w < least_w else 0
             if powerless == _STEPS_AT_A_CUT_OFF or moved_wh >= enough_wh:
                 break
         if moved_wh < -_NO_POWER * bounds.capacity_wh / 3:
@@ -98,11 +100,10 @@ class Exercise:
         return sum(edges_v) / 2
 
     def _sweep(self) -> None:
-        """Down, up and down again, so that the charge ends where it began. The way up lies between the ways down."""
-        levels_v = np.linspace(*self._bounds.sweep_v, SWEEP_STEPS)
-        down_v, points = levels_v[::-2], []
-        below = down_v < self._bounds.nominal_v
-        for bus_v in np.concatenate([down_v[below], levels_v[::2], down_v[~below]]).tolist():
+        """Each side of the nominal voltage in turn, so that the charge moves little: outwards, and then inwards."""
+        ends_v, nominal_v, points = self._bounds.sweep_v, self._bounds.nominal_v, []
+        sides_v = [np.linspace(nominal_v, end_v, SWEEP_STEPS // 2) for end_v in ends_v]
+        for bus_v in np.concatenate([v[::2] for v in sides_v] + [v[::-2] for v in sides_v]).tolist():
             if reading := self._step(Setpoint(bus_v=bus_v, rest_v=self._rest_v)):
                 points.append((bus_v, reading.battery_w / self._bounds.rating_w))
         if points:
