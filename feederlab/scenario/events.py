@@ -1,8 +1,8 @@
 """Scenario sections for the timeline: outages and other events."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from feederlab.scenario.files import Cells, OneColumn, TableHints
 from feederlab.scenario.values import (
@@ -60,6 +60,20 @@ class Outage(Timed, TableHints):
     )
     per_month: Annotated[Number, Field(gt=0, le=3000)] | None = None
     mean_hours: Duration | None = None
+    median_hours: Duration | None = Field(
+        None,
+        description="Of random outages: makes their lengths log-normal, where they are else exponential.",
+    )
+    between: tuple[Clock, Clock] | None = Field(
+        None, description="Of random outages: the two local times between which they start."
+    )
+
+    @field_validator("between", mode="before")
+    @classmethod
+    def _two_times(cls, value: Any) -> Any:
+        if value is not None and not (isinstance(value, list | tuple) and len(value) == 2):
+            raise ValueError('it is not two times; write it as between: ["17:00", "23:00"]')
+        return value
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -83,6 +97,18 @@ class Outage(Timed, TableHints):
                 raise ValueError(f"its length is missing; add {key}, such as {key}: 4")
             if key != needed and getattr(self, key) is not None:
                 raise ValueError(f"{key} does not go with {form}; remove it")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        for key in ("median_hours", "between"):
+            if getattr(self, key) is not None and self.per_month is None:
+                raise ValueError(f"{key} is for random outages; remove it, or use per_month")
+        if self.median_hours and self.mean_hours and self.median_hours > self.mean_hours:
+            raise ValueError(
+                f"median_hours ({self.median_hours:g}) is above mean_hours ({self.mean_hours:g}), "
+                "and a long tail puts it below; lower the one or raise the other"
+            )
         return self
 
 

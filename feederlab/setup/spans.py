@@ -13,13 +13,13 @@ from feederlab.scenario.events import Event, Outage, Timed, Weekday
 from feederlab.scenario.load import Scenario
 from feederlab.scenario.values import clock_minutes
 from feederlab.setup.clock import Clock
+from feederlab.setup.random_outages import RandomOutages
 from feederlab.setup.seeds import stream
 from plant.arrays import Floats
 from plant.signals import Faults
 from plant.village import Village
 
 OUTAGE = "outage"
-MONTH_H = 730.5
 FOREVER = 2**60
 
 
@@ -91,8 +91,9 @@ def build_timeline(
     """The timeline for so many days, and notes on files and on entries that miss the run."""
     spans: list[Span] = []
     notes: list[str] = []
-    entries = [
-        (f"outages.{i}", _outages(x, i, scenario.seed, clock, days, notes))
+    drawn = _random_outages(scenario, clock, days, notes)
+    entries: list[tuple[str, Iterable[Span]]] = [
+        (f"outages.{i}", drawn[i] if x.per_month else _outages(x, i, clock, days, notes))
         for i, x in enumerate(scenario.outages)
     ]
     entries += [(f"events.{i}", _events(x, i, village, clock, days)) for i, x in enumerate(scenario.events)]
@@ -104,9 +105,7 @@ def build_timeline(
     return Timeline(spans), notes
 
 
-def _outages(
-    outage: Outage, number: int, seed: int, clock: Clock, days: int, notes: list[str]
-) -> Iterator[Span]:
+def _outages(outage: Outage, number: int, clock: Clock, days: int, notes: list[str]) -> Iterator[Span]:
     if outage.file:
         from feederlab.inputs.outages import understand_outages
 
@@ -120,22 +119,35 @@ def _outages(
         for logged in read.outages:
             start = clock.tick(logged.start)
             yield Span(OUTAGE, start, max(clock.tick(logged.end), start + 1), logged.announced)
-    elif outage.per_month:
-        for at_h, hours in drawn_outages(outage, stream(seed, "outages", number), days):
-            start = clock.ticks_in(at_h)
-            yield Span(OUTAGE, start, start + clock.ticks_in(hours), outage.announced)
     else:
         yield from (
             Span(OUTAGE, start, end, outage.announced) for start, end in spans_of(outage, clock, days)
         )
 
 
+def _random_outages(scenario: Scenario, clock: Clock, days: int, notes: list[str]) -> dict[int, list[Span]]:
+    """By the number of their entry."""
+    asked = {number: outage for number, outage in enumerate(scenario.outages) if outage.per_month}
+    spans: dict[int, list[Span]] = {number: [] for number in asked}
+    if not asked:
+        return spans
+    grid, numbers = RandomOutages(list(asked.values())), list(asked)
+    for (number, outage), fitting in zip(asked.items(), grid.per_month, strict=True):
+        if outage.per_month and fitting < 0.99 * outage.per_month:
+            notes.append(
+                f"outages.{number} asks for {outage.per_month:g} outages a month of {outage.mean_hours:g} h, "
+                f"and there is time for only about {fitting:.3g}"
+            )
+    for entry, at_h, hours in grid.draw([stream(scenario.seed, "outages", n) for n in numbers], days):
+        start = max(clock.tick(clock.local(1) + dt.timedelta(hours=at_h)), 1)
+        number = numbers[entry]
+        spans[number].append(Span(OUTAGE, start, start + clock.ticks_in(hours), asked[number].announced))
+    return spans
+
+
 def drawn_outages(outage: Outage, rng: np.random.Generator, days: int) -> Iterator[tuple[float, float]]:
-    """Each one's start and length in hours. Drawn one after another, so that a longer run starts with the same."""
-    assert outage.per_month and outage.mean_hours
-    at_h = 0.0
-    while (at_h := at_h + rng.exponential(MONTH_H / outage.per_month)) < days * 24:
-        yield at_h, rng.exponential(outage.mean_hours)
+    """Each one's start and length in hours, for an entry on its own."""
+    return ((drawn.at_h, drawn.hours) for drawn in RandomOutages([outage]).draw([rng], days))
 
 
 def _events(event: Event, number: int, village: Village, clock: Clock, days: int) -> Iterator[Span]:
