@@ -12,6 +12,7 @@ from controllers.prices import Tariff
 from controllers.ride_through import BackupEnergy, backup_at
 from controllers.storage_value.estimator import ValueEstimator
 from controllers.storage_value.outages import OutageRates
+from controllers.storage_value.program import kernel
 from plant.arrays import Floats
 
 LOOK_AHEAD_H = (0.5, 1, 2, 3, 4.5, 6, 9, 12)  # for backup energy that takes a while to charge
@@ -22,16 +23,22 @@ class BillController(RecedingHorizon):
     def __init__(self, tariff: Tariff, rates: OutageRates, *receding: Any) -> None:
         """`receding` holds the arguments of `RecedingHorizon`, with a horizon of one interval."""
         super().__init__(*receding)
-        self.tariff, self.rates = tariff, rates
+        kernel()  # compiled now, and not in the first decision of a bench that keeps to the clock
+        self.tariff, self.rates, self._grid_w_each = tariff, rates, 0.0
         self._ahead = np.unique([0, *(round(hours / self.horizon.interval_h) for hours in LOOK_AHEAD_H)])
 
     def plan(self, observation: Observation) -> ExplainedPlan:
         self.rates.observe(observation)
+        self._grid_w_each = observation.village.grid_w / len(observation.village)
         return super().plan(observation)
 
     def _outlook(self, part: Part, observation: Observation, loss_w: Floats | float) -> Outlook:
         outlook = Outlook.of(observation, self.horizon, 0.0, loss_w, guard_h=0.0)
-        part.estimator = part.estimator or ValueEstimator(self.tariff)
+        if (
+            part.estimator is None
+        ):  # households that are cut off expect their share of the grid after the repair
+            village = observation.village
+            part.estimator = ValueEstimator(self.tariff, village.grid_w or self._grid_w_each * len(village))
         if self.ride_through_h:
             outlook = replace(outlook, backup=self._backup(observation), deliverable=True)
         return replace(outlook, storage_value=part.estimator.value(observation, self.rates))
@@ -39,7 +46,7 @@ class BillController(RecedingHorizon):
     def _backup(self, seen: Observation) -> BackupEnergy:
         """In a blackout, for what is left of the ride-through. Before one, also what must be charged now for later."""
         if not seen.grid_up:
-            left_h = max(self.ride_through_h - self.rates.down_for_h, 0.0)
+            left_h = max(self.ride_through_h - self.rates.grid.age_h, 0.0)
             return backup_at(seen, left_h, self._ahead[:1], guard_h=0.0)
         later = backup_at(seen, self.ride_through_h, self._ahead, guard_h=0.0)
         chargeable_wh = np.outer(self._ahead * seen.interval_h, SURE_CHARGE * seen.max_charge_w)

@@ -1,55 +1,59 @@
-"""How often the grid fails and how soon it returns, learnt from the unannounced outages lived through."""
+"""How often the grid fails, and how soon it and a cut line return, learnt from what has been lived through."""
 
 import math
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from controllers.forecast.time_of_day import sharing
 from controllers.interface import Observation
+from controllers.storage_value.restoration import MEMORY_H, PRIOR_OUTAGES, Restoration
 from plant.arrays import Floats
 
 MONTH_H = 730.5
-PRIOR_OUTAGES = 1.0  # what the rates that it starts with count for
 EVEN_OUTAGES = 4.0  # around one time of day, before that time is believed to differ from the others
 NEIGHBOURS_H = 2.0
-MEMORY_H = 120 * 24.0
+REPAIR_H = 24.0  # the first guess of how long a line stays cut, on average
 
 _KERNEL = sharing(24, NEIGHBOURS_H)
 
 
+class _Supply(NamedTuple):
+    time: datetime
+    up: bool = False
+    down: bool = False  # unannounced
+    cut: bool = False
+
+
 class OutageRates:
+    """Announced outages teach it nothing.
+
+    Attributes:
+        grid, lines: How soon the grid returns, and how soon cut lines are repaired.
+    """
+
     def __init__(self, per_month: float, mean_hours: float) -> None:
-        self._prior_gap_h, self._prior_length_h = MONTH_H / max(per_month, 1e-6), mean_hours
+        self.grid, self.lines = Restoration(mean_hours), Restoration(REPAIR_H)
+        down_h = min(per_month * mean_hours, 0.98 * MONTH_H)  # in which it cannot fail again
+        self._prior_gap_h = (MONTH_H - down_h) / max(per_month, 1e-6)
         self._starts, self._up_h = np.zeros(24), np.zeros(24)  # by hour of the day
-        self._ends, self._down_h = 0.0, 0.0
-        self._last: tuple[datetime, bool, bool] | None = None
-        self._down_since_s = 0.0
+        self._last: _Supply | None = None
 
     def observe(self, seen: Observation) -> None:
         down = not seen.grid_up and not seen.outage_end_known
-        then, was_up, was_down = self._last or (seen.time, False, False)
-        hours = (seen.time.timestamp() - then.timestamp()) / 3600
+        now, then = (
+            _Supply(seen.time, seen.grid_up, down, bool(seen.cut_lines)),
+            self._last or _Supply(seen.time),
+        )
+        hours = (now.time.timestamp() - then.time.timestamp()) / 3600
         fade = math.exp(-hours / MEMORY_H)
         self._starts, self._up_h = fade * self._starts, fade * self._up_h
-        self._up_h[then.hour] += hours * was_up
-        self._starts[seen.time.hour] += was_up and down
-        self._ends = fade * self._ends + (was_down and not down)
-        self._down_h = fade * self._down_h + hours * was_down
-        if not was_down:
-            self._down_since_s = seen.time.timestamp()
-        self._last = (seen.time, seen.grid_up, down)
-
-    @property
-    def down_for_h(self) -> float:
-        """How long the present unannounced outage has lasted."""
-        return (
-            (self._last[0].timestamp() - self._down_since_s) / 3600 if self._last and self._last[2] else 0.0
-        )
-
-    @property
-    def mean_hours(self) -> float:
-        return (self._down_h + PRIOR_OUTAGES * self._prior_length_h) / (self._ends + PRIOR_OUTAGES)
+        self._up_h[then.time.hour] += hours * then.up
+        self._starts[now.time.hour] += then.up and now.down
+        self.grid.observe(hours, then.down, restored=now.up)
+        self.lines.observe(hours, then.cut, restored=not now.cut)
+        self._last = now
 
     def per_hour(self, hours_of_day: Floats) -> Floats:
         """The rate at which a grid that is up fails."""

@@ -1,18 +1,35 @@
-"""Dynamic programming over time of day, grid up or down, class of sky, and the energy in all batteries together.
+"""Dynamic programming over time of day, the grid's state, class of sky, and the energy in all batteries together.
+
+The grid's first state is "up". Each of the others is an outage of some age.
 
 The cost of a step is convex and piecewise linear in the energy that it stores, and so is the cost to go. So each step
 needs no search: every use of energy is taken up for as long as a stored Wh is worth more than that use pays.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from controllers.prices import Tariff
+from controllers.storage_value.sky import CLASSES
 from plant.arrays import Floats, clip
+from plant.kernel.compiler import compilable, compiled
+from plant.kernel.tables import Row, Table
 
 LEVELS = 40
 _EDGES = np.linspace(0, 1, LEVELS + 1) ** 1.5  # closest near empty, where the value changes fastest
+USES = 8
+
+_STEP = np.dtype(
+    [
+        ("price", float, USES),
+        ("length_wh", float, (2, CLASSES, USES)),
+        ("sky_transition", float, (CLASSES, CLASSES)),
+        *((name, float) for name in ("drain_wh", "fails", "announced")),
+    ]
+)
+_STATE = np.dtype([("returns", float), ("grows_older", float)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,36 +64,133 @@ class Calendar:
     flexible_w: Floats
     grid_w: Floats  # the most that a grid that is up supplies
     import_price: Floats
-    fails: Floats  # the chance that the grid does, by the step's end
-    returns: float
+    announced: Floats  # the share of the step in which a grid that is up is announced to be away
+    fails: Floats  # the chance that it does, by the step's end
+    # These two have no steps. By class of age: the chance in one step that an outage ends, or reaches the next class.
+    returns: Floats
+    grows_older: Floats
 
 
-def backward(calendar: Calendar, pool: Pool, tariff: Tariff, to_go: Floats) -> tuple[Floats, Floats]:
-    """From the cost to go after the day, indexed [grid up or down, sky, level], to that before it.
+class Program:
+    """One day, to be solved from any cost to go after it."""
 
-    Also gives the marginal value of the energy left by each step: [step, grid, sky, segment].
-    """
-    levels_wh, steps = pool.levels_wh, len(calendar.pv_w)
-    widths_wh, (price, length_wh) = np.diff(levels_wh), _uses(calendar, pool, tariff)
-    lowest_wh = levels_wh - pool.discharge_w * (24 / steps) / pool.efficiency  # after discharging flat out
-    begins_wh = np.cumsum(length_wh, axis=-1) - length_wh
-    rows = np.arange(2 * to_go.shape[1]).reshape(2, -1, 1) * LEVELS
-    marginal = np.empty((steps, *to_go.shape[:2], LEVELS))
-    for step in reversed(range(steps)):
-        fails, returns = calendar.fails[step], calendar.returns
-        grid = np.array([[1 - fails, fails], [returns, 1 - returns]])
-        after = calendar.sky_transition[step] @ (grid @ to_go.reshape(2, -1)).reshape(to_go.shape)
-        per_wh = marginal[step] = (after[..., :-1] - after[..., 1:]) / widths_wh
-        enough_wh = levels_wh[np.add.reduce(per_wh[:, :, None] > price[step, :, None], axis=-1)]
-        room_wh = (enough_wh - begins_wh[step])[:, :, None] - lowest_wh[:, None]
-        taken_wh = clip(room_wh, 0.0, length_wh[step, :, :, None])
-        left_wh = lowest_wh + taken_wh @ np.ones(taken_wh.shape[-1])
-        segment = np.searchsorted(levels_wh[1:-1], left_wh)
-        at = rows + segment
-        ahead = after[..., :-1].take(at) - per_wh.take(at) * (left_wh - levels_wh[segment])
-        to_go = taken_wh @ price[step] + ahead
-        to_go -= to_go[..., :1]  # only differences in energy matter
-    return to_go, marginal
+    def __init__(self, calendar: Calendar, pool: Pool, tariff: Tariff) -> None:
+        self._levels_wh = pool.levels_wh
+        steps = self._steps = np.zeros(len(calendar.pv_w), _STEP)
+        steps["price"], steps["length_wh"] = _uses(calendar, pool, tariff)
+        steps["drain_wh"] = pool.discharge_w * (24 / len(steps)) / pool.efficiency  # by discharging flat out
+        for name in ("sky_transition", "fails", "announced"):
+            steps[name] = getattr(calendar, name)
+        states = self._states = np.zeros(1 + len(calendar.returns), _STATE)
+        states["returns"][1:], states["grows_older"][1:] = calendar.returns, calendar.grows_older
+
+    def backward(self, after: Floats, kept: int) -> Floats:
+        """The cost to go before each of the first `kept` steps, from that `after` the day.
+
+        `after` is indexed [grid's state, sky, level]. The answer is indexed [0, step, ...] in the same way, and
+        [1, step, ...] is what is expected for the end of the step, given how the step began.
+        """
+        to_go = np.empty((2, kept, *after.shape))
+        kernel()(self._steps, self._states, self._levels_wh, after.flatten(), to_go.ravel())
+        return to_go
+
+
+def kernel() -> Callable[..., None]:
+    return compiled(_make_entry, (_STEP, _STATE, *[np.dtype(float)] * 3))
+
+
+def _make_entry(digest: str) -> Callable[..., None]:
+    """All that it calls is in this file, which numba watches for changes."""
+
+    def sweep(steps: Table, states: Table, levels_wh: Floats, after: Floats, out: Floats) -> None:
+        _ = digest  # see `compiled`
+        shape = (len(states), CLASSES, LEVELS + 1)
+        to_go, kept = after.reshape(shape), out.reshape((2, -1, *shape))
+        expected, scratch = np.empty(shape), np.empty((CLASSES, LEVELS + 1))
+        for number in range(len(steps) - 1, -1, -1):
+            step = steps[number]
+            _expect(step, states, to_go, expected, scratch)
+            for state in range(len(states)):
+                away = 1.0 if state else step.announced
+                for sky in range(CLASSES):
+                    best, ahead = to_go[state, sky], expected[state, sky]
+                    best[:] = 0.0
+                    if away < 1:
+                        _add_best(best, 1 - away, step, step.length_wh[0][sky], levels_wh, ahead, scratch)
+                    if away > 0:
+                        _add_best(best, away, step, step.length_wh[1][sky], levels_wh, ahead, scratch)
+            if number < kept.shape[1]:
+                _copy(to_go.reshape(-1), kept[0, number].reshape(-1))
+                _copy(expected.reshape(-1), kept[1, number].reshape(-1))
+
+    return sweep
+
+
+@compilable
+def _copy(source: Floats, target: Floats) -> None:
+    """numba takes seconds to compile an assignment of one array to another."""
+    for at in range(len(source)):
+        target[at] = source[at]
+
+
+@compilable
+def _expect(step: Row, states: Table, to_go: Floats, expected: Floats, by_sky: Floats) -> None:
+    """Fills `expected` with the mean of `to_go` over what grid and sky may do in the step."""
+    for state in range(len(states)):
+        returns, onward = states[state].returns, states[state].grows_older if state else step.fails
+        following, stays = min(state + 1, len(states) - 1), 1 - returns - onward
+        for sky in range(CLASSES):
+            for level in range(LEVELS + 1):
+                by_sky[sky, level] = (
+                    returns * to_go[0, sky, level]
+                    + stays * to_go[state, sky, level]
+                    + onward * to_go[following, sky, level]
+                )
+        for sky in range(CLASSES):
+            expected[state, sky, :] = 0.0
+            for then in range(CLASSES):
+                chance = step.sky_transition[sky][then]
+                if chance > 0:
+                    for level in range(LEVELS + 1):
+                        expected[state, sky, level] += chance * by_sky[then, level]
+
+
+@compilable
+def _add_best(
+    total: Floats,
+    weight: float,
+    step: Row,
+    length_wh: Floats,
+    levels_wh: Floats,
+    ahead: Floats,
+    scratch: Floats,
+) -> None:
+    """By level: adds the least that the step and all after it cost, less what they cost from empty batteries."""
+    left_wh, cost = scratch[0], scratch[1]
+    for level in range(LEVELS + 1):
+        left_wh[level], cost[level] = levels_wh[level] - step.drain_wh, 0.0
+    enough = LEVELS
+    for use in range(USES):
+        most_wh = length_wh[use]
+        if most_wh > 0:
+            # The uses come cheapest first, so each is worth taking up to a lower level than the one before.
+            price = step.price[use]
+            while enough and ahead[enough - 1] - ahead[enough] <= price * (
+                levels_wh[enough] - levels_wh[enough - 1]
+            ):
+                enough -= 1
+            enough_wh = levels_wh[enough]
+            for level in range(LEVELS + 1):
+                taken_wh = min(max(enough_wh - left_wh[level], 0.0), most_wh)
+                left_wh[level] += taken_wh
+                cost[level] += price * taken_wh
+    above = 1
+    for level in range(LEVELS + 1):
+        while above < LEVELS and levels_wh[above] < left_wh[level]:
+            above += 1
+        part = (levels_wh[above] - left_wh[level]) / (levels_wh[above] - levels_wh[above - 1])
+        cost[level] += ahead[above] + part * (ahead[above - 1] - ahead[above])
+        total[level] += weight * (cost[level] - cost[0])
 
 
 def _uses(calendar: Calendar, pool: Pool, tariff: Tariff) -> tuple[Floats, Floats]:
