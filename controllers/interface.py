@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controllers.forecast.batteries import BatteryEstimate
 from plant.arrays import Floats
 from plant.feeder import Section
 from plant.village import Village
@@ -46,6 +47,9 @@ class Observation:
         last_firm: Whether the last interval was firm. None in the first.
         import_per_kwh: The tariff by interval, in the scenario's currency.
         past_sun_pu, past_clear_sky_pu: PV per rated watt in each past interval, for up to 60 days.
+        last_lowest_pu: The lowest voltage at any household in the last interval.
+        battery_estimate: What the measurements say of the batteries. None while they match their nameplate.
+        battery_standby_w: What each battery loses by itself, W. A nameplate knows of none; see `as_measured`.
     """
 
     time: datetime
@@ -76,6 +80,9 @@ class Observation:
     import_per_kwh: Floats = field(default_factory=_nothing)
     past_sun_pu: Floats = field(default_factory=_nothing)
     past_clear_sky_pu: Floats = field(default_factory=_nothing)
+    last_lowest_pu: float = 1.0
+    battery_estimate: BatteryEstimate | None = None
+    battery_standby_w: Floats | float = 0.0
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -147,6 +154,7 @@ class ExplainedPlan(Plan):
     unkept: frozenset[str] = frozenset()  # promises that it could not keep
     retries: tuple[str, ...] = ()  # why a solver's answer was refused
     from_last_plan: bool = False
+    busbar_pu: ArrayLike = 1.0  # at which the batteries' droop is to hold the root of each household's island
 
 
 def into_interval_s(time: datetime, interval_h: float) -> int:
@@ -156,6 +164,20 @@ def into_interval_s(time: datetime, interval_h: float) -> int:
 
 def interval_start_s(time: datetime, interval_h: float) -> float:
     return time.timestamp() - into_interval_s(time, interval_h)
+
+
+def as_measured(observation: Observation) -> Observation:
+    """With the batteries that have been measured in place of those on the nameplate."""
+    estimate = observation.battery_estimate
+    if estimate is None:
+        return observation
+    # What standby will have taken by the end of the interval is no use as reserve.
+    stored_wh = np.maximum(
+        estimate.stored_wh(observation.soc) - estimate.standby_w * observation.interval_h, 0.0
+    )
+    return replace(
+        observation, village=estimate.village, stored_wh=stored_wh, battery_standby_w=estimate.standby_w
+    )
 
 
 def by_section(observation: Observation) -> list[tuple[Section, Observation]]:
@@ -177,6 +199,7 @@ def _part(whole: Observation, section: Section, village: Village) -> Observation
     shares |= dict.fromkeys(("net_error_mean_w", "net_error_std_w"), max(pv_share, load_share))
     shares |= {"load_error_mean_w": load_share, "load_error_std_w": load_share**0.5}
     changes = {name: getattr(whole, name)[..., homes] for name in own.split()}
+    changes["battery_standby_w"] = np.broadcast_to(whole.battery_standby_w, len(whole.village))[homes]
     changes |= {name: getattr(whole, name) * share for name, share in shares.items()}
     changes |= {name: getattr(whole, name) and section.has_busbar for name in ("grid_up", "outage_end_known")}
     return replace(whole, village=village, cut_lines=frozenset(), **changes)
@@ -186,7 +209,8 @@ def join_sections(count: int, plans: list[tuple[Section, ExplainedPlan]]) -> Exp
     """The inverse of `by_section`."""
     if len(plans) == 1:
         return plans[0][1]
-    merged: dict = {name: np.zeros(count) for name in ("battery_w", "reserve_w", "pv_w", "flexible_allowed")}
+    names = ("battery_w", "reserve_w", "pv_w", "flexible_allowed", "busbar_pu")
+    merged: dict = {name: np.zeros(count) for name in names}
     for section, plan in plans:
         for name, whole in merged.items():
             whole[section.households] = getattr(plan, name)

@@ -5,13 +5,14 @@ from datetime import datetime
 
 import numpy as np
 
+from controllers.forecast.batteries import BatteryLearner, KitReadings
 from controllers.forecast.loads import LoadForecaster
 from controllers.forecast.peaks import PeakErrors, Peaks
 from controllers.forecast.solar import SolarForecaster
 from controllers.interface import PAST_DAYS, Observation
 from controllers.prices import Tariff
 from plant.arrays import Floats, Ints, Shared
-from plant.signals import Batteries, Conditions, Faults
+from plant.signals import Batteries, Command, Conditions, Faults
 from plant.village import Village
 
 PANEL_MEMORY = 0.5  # per daylight interval
@@ -54,6 +55,8 @@ class Observer:
     ) -> None:
         self.village, self.solar, self.loads, self.peaks, self.aspects = village, solar, loads, peaks, aspects
         self.tariff, self.interval_h = tariff, 24 / loads.per_day
+        self.batteries = BatteryLearner(village, self.interval_h)
+        self._last_lowest_pu = 1.0
         self._last_firm: bool | None = None
         # What each household's panel is measured to be worth: less than its rating once shaded or broken.
         self._effective_w = village.pv_rated_w
@@ -75,6 +78,11 @@ class Observer:
                 sky.sun_pu * aspect
             )
             self._effective_w = blended_w * (measured.pv_w > 0)
+
+    def learn_kits(self, readings: KitReadings, command: Command) -> None:
+        """What the kits measured of themselves in that interval, and the command that was in force at its end."""
+        self.batteries.observe(readings, command)
+        self._last_lowest_pu = float(readings.voltage_v.min()) / self.village.feeder.voltage_v
 
     def observe(
         self,
@@ -122,4 +130,6 @@ class Observer:
             import_per_kwh=self.tariff.day_from(minute, 60 * self.interval_h, time.weekday()),
             past_sun_pu=history.sun_pu[past],
             past_clear_sky_pu=history.clear_sky_pu[past],
+            last_lowest_pu=self._last_lowest_pu,
+            battery_estimate=self.batteries.estimate,
         )

@@ -105,5 +105,5 @@ def backup_at(
         lengths = np.maximum(lengths, np.minimum(left, guard_h / interval_h))
     if not lengths.any():
         return BackupEnergy.pooled(village, lengths)
-    forecasts = (observation.critical_w, observation.clear_sky_pu)
+    forecasts = (observation.critical_w + observation.battery_standby_w, observation.clear_sky_pu)
     return BackupEnergy.of(village, *forecasts, observation.max_discharge_w, starts, lengths)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controllers.interface import Controller, ExplainedPlan, Observation, Plan
 from controllers.rule import Rule
@@ -64,7 +65,7 @@ class Supervisor:
             battery_w[list(setpoint_w)] = list(setpoint_w.values())
         reserve_w, pv_w = np.maximum(reserve_w, 0.0), np.maximum(pv_w, 0.0)
         command = command_for(
-            observation, battery_w, reserve_w, pv_w, allowed, max(float(extra_w.mean()), 0.0)
+            observation, battery_w, reserve_w, pv_w, allowed, max(float(extra_w.mean()), 0.0), told.busbar_pu
         )
         took_ms = (time.perf_counter() - started) * 1000
         return Decision(
@@ -116,6 +117,7 @@ def command_for(
     pv_w: Floats,
     allowed: Floats,
     extra_w: float = 0.0,
+    busbar_pu: ArrayLike = 1.0,
 ) -> Command:
     """Droop shares, and the voltages and grid import that the plan implies with no reserve deployed."""
     village = seen.village
@@ -129,7 +131,9 @@ def command_for(
             continue
         weight = reserve_w[homes] if reserve_w[homes].any() else 1.0 * (seen.max_discharge_w[homes] > 0)
         share[homes] = weight / weight.sum() if weight.any() else 1 / len(homes)
-        bus_v = part.feeder.flow_v(injection_w[homes])
+        # Voltages that are all k times as high carry k² times the power.
+        root_pu = np.take(busbar_pu, homes[0], mode="clip")
+        bus_v = root_pu * part.feeder.flow_v(injection_w[homes] / root_pu**2)
         planned_v[homes] = bus_v[part.feeder.household_bus]
         if section.has_busbar and seen.grid_up:
             grid_w = max(part.feeder.line_loss_w(bus_v) - float(injection_w[homes].sum()) + extra_w, 0.0)

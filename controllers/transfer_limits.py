@@ -31,11 +31,14 @@ def transfer_limits(village: Village, peak_w: Floats, battery_w: Floats) -> Tran
     return TransferLimits(forced * forced_w + rest * (wanted_w - forced_w), offered * offered_w)
 
 
-def grid_transfer_w(village: Village, wanted_w: Floats) -> float:
-    """The most that converters and lines bring in from the grid, when households want it in these proportions."""
+def grid_transfer_w(village: Village, wanted_w: Floats, lift_pu: float = 0.0) -> float:
+    """The most that converters and lines bring in from the grid, when households want it in these proportions.
+
+    `lift_pu` is how far above nominal the busbar is held.
+    """
     feeder, wanted_w = village.feeder, np.minimum(wanted_w, village.converter_w * village.port_efficiency)
     moved_pu = feeder.rise_v(wanted_w / village.port_efficiency) / feeder.voltage_v**2 + 1e-12
-    carried = _least_on_branch(feeder, voltage_limits(village).drop_pu / moved_pu)
+    carried = _least_on_branch(feeder, (voltage_limits(village).drop_pu + lift_pu) / moved_pu)
     return min(float(wanted_w @ carried), village.grid_w)
 
 

@@ -80,6 +80,7 @@ class Outlook:
     deliverable: bool = False  # backup energy counts only where it can get out, and outranks flexible load
     storage_value: StorageValue | None = None  # of the energy that is left after the last step
     cover_w: Floats | float = 0.0  # the shortfall that the plan must cover
+    risked_w: float = 0.0  # how much of that the voltage need not stand in the first step; it may be negative
     end_price: float = 0.0  # of a Wh that is left after the last step, in the objective's units
 
     @classmethod
@@ -134,6 +135,8 @@ class Schedule:
     unkept: frozenset[str]  # promises whose constraints needed slack in the first step
     retries: tuple[str, ...] = ()
     pooled: bool = False  # the later steps hold for clusters of households, and not for each
+    busbar_pu: float = 1.0  # in the first step
+    booked_w: float = 0.0  # import that is scheduled in that step only to lift the busbar
 
     @cached_property
     def battery_w(self) -> Floats:

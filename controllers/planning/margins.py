@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers.interface import Observation
 from controllers.planning.ambiguity import safety_factor
+from controllers.voltage_limits import voltage_limits
 from plant.arrays import Floats, clip
 
 AIM = 0.8  # of the allowed risk, for a margin that learns; the rest is for other causes and a run of finite length
@@ -67,6 +68,32 @@ class CalibratedMargin(Margin):
         self.level = min(self.level + self.STEP * (self.aim - exceeded), 4 * self.aim)
 
 
+class RiskAccount:
+    """The misses that the promise allows and that have not happened: of all intervals, and of those in daylight.
+
+    Where lines are too thin for the whole margin, a plan spends them before it sheds load. Only low voltage can
+    overdraw the account, since testing the voltage harder would prevent no other kind of miss.
+    """
+
+    AIM = 0.7  # of the allowed risk; the rest is for the overdraft
+    MOST_MISSES = 3.0  # with so many to spare, none of the margin is tested
+    LEAST_MISSES = -2.5
+    STRETCH = 2.5  # of the tested shortfall, for each miss that is overdrawn
+
+    def __init__(self, risk: float) -> None:
+        self._earned, self._spare = self.AIM * risk, np.zeros(2)
+
+    def tested(self, daylight: bool) -> float:
+        """The multiple of the margin at which the voltage must hold."""
+        spare = float(self._spare[: 1 + daylight].min())
+        return 1 - spare / self.MOST_MISSES if spare > 0 else self.STRETCH**-spare
+
+    def enter(self, daylight: bool, missed: bool, on_the_lines: bool) -> None:
+        spare = self._spare[: 1 + daylight]
+        least = self.LEAST_MISSES if on_the_lines else np.minimum(spare, 0.0)
+        spare[:] = clip(spare + self._earned - missed, least, self.MOST_MISSES)
+
+
 class NetLoadMargin(Margin):
     """μ + λσ of the net load in the interval's worst plant step, so that the promise is one of firm intervals.
 
@@ -82,22 +109,32 @@ class NetLoadMargin(Margin):
         self.factors = np.full(
             2, safety_factor("symmetric" if self.learns else ambiguity, risk) * (0.7 if self.learns else 1)
         )
-        self._daylight = 0
+        self.account, self._daylight = RiskAccount(risk), 0
+        # A sag is the lines' doing if there was ample power for the critical load.
+        self._sagged, self._had_power = False, True
 
     def shortfall_w(self, observation: Observation) -> Floats:
         return observation.net_error_mean_w + self._factor(observation) * observation.net_error_std_w
 
     def cover_w(self, observation: Observation) -> Floats:
         self._daylight = int(observation.clear_sky_pu[0] > DAYLIGHT_PU)
+        supply_w = observation.discharge_limit_w.sum() + observation.village.grid_w * observation.grid_up
+        self._had_power = supply_w > 2 * observation.critical_w[0].sum()
         load_w = observation.load_error_mean_w + self._factor(observation) * observation.load_error_std_w
         return clip(
             self.shortfall_w(observation), 0.0, observation.pv_w.sum(axis=1) + np.maximum(load_w, 0.0)
         )
 
+    def risked_w(self, cover_w: float) -> float:
+        """The part of the present interval's margin at which the voltage need not hold. It may be negative."""
+        return cover_w * (1 - self.account.tested(bool(self._daylight)))
+
     def exceeded(self, observation: Observation, safe_pv_w: float) -> bool:
+        self._sagged = 0 < observation.last_lowest_pu < voltage_limits(observation.village).lowest_pu
         return observation.last_firm is False
 
     def learn(self, exceeded: bool) -> None:
+        self.account.enter(bool(self._daylight), exceeded, self._sagged and self._had_power)
         if self.learns:
             moved = self.factors[self._daylight] + self.STEP * (exceeded - self.aim)
             self.factors[self._daylight] = min(max(moved, self.FACTORS[0]), self.FACTORS[1])

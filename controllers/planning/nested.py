@@ -1,8 +1,8 @@
 """The `nested` allocation: one quadratic program in place of a search over ways to split the risk.
 
 Every reserve constraint of every battery fails when the feeder's one shortfall passes some threshold. Those events
-are nested, so their union is no likelier than the likeliest, and each may have the whole risk. Voltage is
-bounded in the two extreme cases and spends none. docs/method.md has the argument in full.
+are nested, so their union is no likelier than the likeliest, and each may have the whole risk. With the
+solar margin, voltage is bounded in the two extreme cases and spends none. docs/method.md has the argument in full.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from controllers.planning.dispatch import Dispatch, Form, Group, problem_of
 from controllers.planning.horizon import LEAST_WIDTH, Horizon, Outlook, Schedule
 from controllers.planning.margins import Margin, NetLoadMargin
 from controllers.planning.network import FirstStepVoltage, LaterVoltage, NetworkLimits
-from controllers.planning.objectives import Objective
+from controllers.planning.objectives import BillObjective, Objective
 from controllers.planning.pooling import Clusters
 from controllers.planning.solvers import solve, solver_chain
 from controllers.planning.stored_energy import EvenCharge, RideThrough
@@ -55,8 +55,10 @@ class _Program:
         scale = planner.objective.penalty_scale(village)
         first = Dispatch(village, horizon.part(slice(1)), form, scale)
         self.parts = [first]
+        self.voltage = None
         if with_network:
-            first.groups.append(FirstStepVoltage(first, network))
+            self.voltage = FirstStepVoltage(first, network, planner.objective.unused_import_per_wh)
+            first.groups.append(self.voltage)
         if len(horizon) > 1:
             # A uniform horizon is the paper's, in which every household has every step.
             clusters = Clusters(village, np.arange(len(village)))
@@ -77,6 +79,10 @@ class _Program:
 
     def load(self, outlook: Outlook, cover_w: Floats, end_price: float) -> Callable[[], Schedule]:
         """Returns what reads the solution."""
+        read, voltage = self._load_parts(outlook, cover_w, end_price), self.voltage
+        return read if voltage is None else lambda: voltage.with_busbar(read())
+
+    def _load_parts(self, outlook: Outlook, cover_w: Floats, end_price: float) -> Callable[[], Schedule]:
         if len(self.parts) == 1:
             self.parts[0].load(replace(outlook, cover_w=cover_w, end_price=end_price))
             return lambda: self.parts[0].schedule(outlook)
@@ -105,12 +111,16 @@ class NestedPlanner:
 
     def __post_init__(self) -> None:
         self.net_load = isinstance(self.margin, NetLoadMargin)
-        self.network, self._programs = NetworkLimits(self.village), Cache()
+        # The solar margin's guarantee rests on the two worst cases, and the paper fixes the busbar.
+        plans_busbar = self.net_load or (self.margin is None and isinstance(self.objective, BillObjective))
+        self.network, self._programs = NetworkLimits(self.village, plans_busbar), Cache()
 
     def schedule(self, outlook: Outlook) -> Schedule:
         cover_w = np.zeros(len(self.horizon))
         if self.margin is not None:
             cover_w = self.horizon.mean(self.margin.cover_w(outlook.observation))
+        if isinstance(self.margin, NetLoadMargin):
+            outlook = replace(outlook, risked_w=self.margin.risked_w(cover_w[0]))
         shedding, network = not (self.quick and outlook.grid_w.all()), not self.quick
         while True:
             schedule = self._solve(outlook, cover_w, shedding, network)

@@ -21,6 +21,8 @@ ERROR_CASES = np.array([-1.4, -0.532, 0.0, 0.532, 1.4])
 
 
 class Objective(ABC):
+    unused_import_per_wh = 0.0  # the price of import that is scheduled and not drawn
+
     @abstractmethod
     def weights(self, village: Village) -> Prices:
         """Of the terms that both objectives have."""
@@ -129,6 +131,7 @@ class BillObjective(Objective):
         typical = max(self._mean_per_kwh, tariff.wear, tariff.flexible_lost / 10, tariff.critical_lost / 1e4)
         self.scale = TYPICAL_PER_WH / max(typical, 1e-12)  # turns money per kWh into the objective per Wh
         self._wear_per_wh = self.scale * tariff.wear + TIE_BREAK_PER_WH
+        self.unused_import_per_wh = self.scale * tariff.off_schedule
 
     def weights(self, village: Village) -> Prices:
         square = TIE_BREAK_PER_WH / (2 * max(village.battery_rating_w.max(), village.pv_rated_w.max(), 1.0))

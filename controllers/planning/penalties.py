@@ -3,6 +3,10 @@
 Each is a multiple of the objective's penalty scale, which is above all that a Wh costs or earns in normal operation.
 """
 
+# These three are too low to cost anything. They set the order in which a plan uses what thin lines leave to it.
+UNUSED_IMPORT = 1e-4  # per Wh booked to lift the busbar
+LIFTED_BUSBAR = 1e-4  # per Wh that would raise all voltages as much
+RISK = 0.01  # per Wh of the margin at which the voltage is not tested
 # While the grid is up, no flexible load is shed to meet the two worst-case voltage limits or the paper's.
 WORST_CASE_VOLTAGE = 0.25  # per Wh that would restore the limit
 BELOW_MINIMUM_CHARGE = 0.5  # per Wh

@@ -7,7 +7,14 @@ from typing import Protocol
 
 import numpy as np
 
-from controllers.interface import ExplainedPlan, Observation, by_section, interval_start_s, join_sections
+from controllers.interface import (
+    ExplainedPlan,
+    Observation,
+    as_measured,
+    by_section,
+    interval_start_s,
+    join_sections,
+)
 from controllers.planning.horizon import Horizon, Outlook, Schedule
 from controllers.planning.margins import Margin
 from controllers.planning.solvers import SolveFailed
@@ -31,7 +38,9 @@ class Part:
     planner: Planner
     last: Schedule | None = None
     deliverable: bool = False  # it has shown that its backup energy cannot be held just anywhere
-    estimator: ValueEstimator | None = None  # for the controller that plans for the bill
+    # These two are for the controller that plans for the bill.
+    estimator: ValueEstimator | None = None
+    overrun_wh: float = 0.0
 
 
 @dataclass(eq=False)
@@ -46,11 +55,15 @@ class RecedingHorizon:
     def __post_init__(self) -> None:
         self.parts: dict[tuple[frozenset[int], tuple[str, ...]], Part] = {}  # by cut lines and households
         self._safe_down_to: tuple[datetime, float] | None = None  # when it was planned, and the PV in W
+        self._battery_revision = 0
 
     def plan(self, observation: Observation) -> ExplainedPlan:
         self._learn(observation)
+        estimate = observation.battery_estimate
+        if estimate and estimate.revision != self._battery_revision:  # the programs hold the old batteries
+            self.parts, self._battery_revision = {}, estimate.revision
         plans = []
-        for section, seen in by_section(observation):
+        for section, seen in by_section(as_measured(observation)):
             key = (observation.cut_lines, seen.village.households)
             if key not in self.parts:
                 self.parts[key] = Part(self.planner_for(seen.village))
@@ -115,7 +128,8 @@ def step_as_plan(
         reserve_w=schedule.reserve_w[step],
         pv_w=schedule.pv_w[step],
         flexible_allowed=allowed,
-        extra_load_w=float(schedule.extra_w[step]) * now.grid_up,
+        extra_load_w=(float(schedule.extra_w[step]) + schedule.booked_w * (step == 0)) * now.grid_up,
+        busbar_pu=schedule.busbar_pu if step == 0 else 1.0,
         # In a blackout backup energy is being spent, which is what it is for.
         unkept=schedule.unkept if now.grid_up else schedule.unkept - {"ride_through"},
         retries=(failure,) if failure else schedule.retries,

@@ -1,4 +1,4 @@
-"""A CVXPY quadratic program, compiled once for PIQP into matrices and a map from its parameters to its vectors.
+"""A CVXPY quadratic program, compiled once for PIQP into matrices and a map from its parameters to their entries.
 
 CVXPY's own path spends three times as long on each solve as the solver does, and compiles a quadratic objective
 through a dense array that takes 78 GB for 1,000 households. So CVXPY compiles the linear part alone, and the
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from plant.arrays import Floats
@@ -28,8 +29,26 @@ class Squares(NamedTuple):
     typical: float  # the size of the variable
 
 
+class _Matrix:
+    """Some rows of the constraints. Its pattern is fixed, and each entry is linear in (parameters, 1)."""
+
+    def __init__(
+        self, sign: float, first_row: int, shape: tuple[int, int], inputs: int, *terms: NDArray[Any]
+    ) -> None:
+        """`terms` are the factors, and for each its row, its column and the input that it multiplies."""
+        factor, row, column, source = terms
+        places, entry = np.unique(column * shape[0] + row - first_row, return_inverse=True)
+        self._map = sparse.csr_array((sign * factor, (entry, source)), (len(places), inputs))
+        self.varies = bool((source != inputs - 1).any())
+        starts = np.searchsorted(places // max(shape[0], 1), np.arange(shape[1] + 1))
+        self._pattern, self._shape = (places % max(shape[0], 1), starts), shape
+
+    def at(self, inputs: Floats) -> sparse.csc_matrix:
+        return sparse.csc_matrix((self._map @ inputs, *self._pattern), self._shape)
+
+
 class CompiledQp:
-    """Minimise ½ xᵀPx + cᵀx with Ax = b, Gx ≤ h and lower ≤ x ≤ upper. The parameters move only the vectors."""
+    """Minimise ½ xᵀPx + cᵀx with Ax = b, Gx ≤ h and lower ≤ x ≤ upper. The parameters move all but P."""
 
     def __init__(self, problem: cp.Problem, squares: Sequence[Squares], scale: float) -> None:
         """The objective of `problem` is `scale` times a sum that holds each of `squares` once."""
@@ -53,10 +72,14 @@ class CompiledQp:
         tensor = program.A.tocoo()
         column, row = np.divmod(tensor.row, rows)
         last = column == size
-        if (tensor.col[~last] != tensor.shape[1] - 1).any():
-            raise ValueError("a parameter multiplies a variable in a constraint")
-        matrix = sparse.csc_matrix((tensor.data[~last], (row[~last], column[~last])), (rows, size))
-        self._a, self._g = matrix[: self._equalities], -matrix[self._equalities :]
+        entries, equality = (tensor.data, row, column, tensor.col), row < self._equalities
+        self._a, self._g = (
+            _Matrix(sign, first, (count, size), tensor.shape[1], *(each[~last & own] for each in entries))
+            for sign, first, count, own in (
+                (1.0, 0, self._equalities, equality),
+                (-1.0, self._equalities, rows - self._equalities, ~equality),
+            )
+        )
         offsets = sparse.csr_array(
             (tensor.data[last], (row[last], tensor.col[last])), (rows, tensor.shape[1])
         )
@@ -73,15 +96,17 @@ class CompiledQp:
         """With PIQP. Sets the variables' values and returns None, or else returns the solver's status."""
         import piqp
 
-        c, lower, upper, minus_b, h = self._vectors()
+        inputs = self._inputs()
+        c, lower, upper, minus_b, h = self._vectors(inputs)
         if self._solver is None:
             self._solver = piqp.SparseSolver()
             # Each update would undo and redo PIQP's scaling, and the rounding would carry over from plan to plan.
             for name, value in (options | {"preconditioner_iter": 0}).items():
                 setattr(self._solver.settings, name, value)
             p = sparse.diags(2 * self._weight, format="csc")
-            self._solver.setup(p, c, self._a, -minus_b, self._g, None, h, lower, upper)
-        self._solver.update(c=c, b=-minus_b, h_u=h, x_l=lower, x_u=upper)
+            self._solver.setup(p, c, self._a.at(inputs), -minus_b, self._g.at(inputs), None, h, lower, upper)
+        matrices = {name: own.at(inputs) for name, own in (("A", self._a), ("G", self._g)) if own.varies}
+        self._solver.update(c=c, b=-minus_b, h_u=h, x_l=lower, x_u=upper, **matrices)
         self._solver.settings.iterative_refinement_always_enabled = refined
         if (status := self._solver.solve()) != piqp.PIQP_SOLVED:
             self._solver = None  # it may hold NaN by now
@@ -94,16 +119,20 @@ class CompiledQp:
         """For the other solvers. A large program goes to `run` as its matrices, with no parameters."""
         if len(self._weight) * self._map.shape[1] <= MAX_PARAMETRISED_ENTRIES:
             return run(self.problem)
-        (c, lower, upper, minus_b, h), at = self._vectors(), np.flatnonzero(self._weight)
+        inputs = self._inputs()
+        (c, lower, upper, minus_b, h), at = self._vectors(inputs), np.flatnonzero(self._weight)
         x = cp.Variable(len(c), bounds=[lower, upper])
         cost = c @ x + (self._weight * self._typical**2)[at] @ cp.square(x[at] / self._typical[at])
-        if not (refusal := run(cp.Problem(cp.Minimize(cost), [self._a @ x == -minus_b, self._g @ x <= h]))):
+        constraints = [self._a.at(inputs) @ x == -minus_b, self._g.at(inputs) @ x <= h]
+        if not (refusal := run(cp.Problem(cp.Minimize(cost), constraints))):
             self._store(np.asarray(x.value))
         return refusal
 
-    def _vectors(self) -> list[Floats]:
-        values = np.concatenate([*(parameter.value.ravel("F") for parameter in self._parameters), [1.0]])
-        vectors = self._map @ values
+    def _inputs(self) -> Floats:
+        return np.concatenate([*(parameter.value.ravel("F") for parameter in self._parameters), [1.0]])
+
+    def _vectors(self, inputs: Floats) -> list[Floats]:
+        vectors = self._map @ inputs
         return [vectors[part] for part in self._parts]
 
     def _store(self, x: Floats) -> None:

@@ -11,6 +11,7 @@ from controllers.storage_value.outages import OutageRates
 from controllers.storage_value.program import LEVELS, Calendar, Pool, Program, StorageValue
 from controllers.storage_value.restoration import AgeChain
 from controllers.transfer_limits import grid_transfer_w, transfer_limits
+from controllers.voltage_limits import voltage_limits
 from plant.arrays import Floats
 
 STEP_H = 0.25  # shorter control intervals share a step
@@ -19,6 +20,9 @@ NOTICE_REFRESH_H = 2.0  # while there are announced outages, which keep coming i
 # The same day is solved again until the values that will be used change by no more than this share.
 CONVERGED = 0.01
 MOST_PASSES = 200
+# Later days are only guessed from this one, so each counts for this share of the day before. Otherwise a village
+# that is short of energy would refuse a fan today for one next week.
+DISCOUNT = 0.9
 LINE_LOSS = 0.01
 
 _NO_OUTAGES = AgeChain(np.zeros(0), np.zeros(0), np.zeros(0), np.inf)
@@ -82,11 +86,11 @@ class ValueEstimator:
         kept = round(REFRESH_H / step_h) + 1
         after = np.zeros((1 + len(calendar.returns), sky.CLASSES, LEVELS + 1))
         if self._to_go is not None:  # this time tomorrow is like now
-            after = self._to_go[min(steps_since, kept - 1)]
+            after = DISCOUNT * self._to_go[min(steps_since, kept - 1)]
         ordinary = Program(calendar, pool, self.tariff)
         for _ in range(MOST_PASSES):
             self._to_go, self._expected = ordinary.backward(after, kept)
-            assumed, after = self._marginal(after), self._to_go[0]
+            assumed, after = self._marginal(after), DISCOUNT * self._to_go[0]
             if np.allclose(self._marginal(after), assumed, rtol=CONVERGED, atol=CONVERGED * self._beyond):
                 break
         announced = _by_step(seen.announced_outage, every)
@@ -125,7 +129,7 @@ class ValueEstimator:
         working_w = village.pv_rated_w @ seen.pv_w.any(axis=0)
         # About half of what a household uses comes from another, through two converters.
         gross = (1 + LINE_LOSS) / village.port_efficiency
-        critical_w = (seen.critical_w + village.port_standby_w).sum(axis=1)
+        critical_w = (seen.critical_w + village.port_standby_w + seen.battery_standby_w).sum(axis=1)
         wanted_w = (seen.critical_w + seen.flexible_w).max(axis=0) + seen.max_charge_w
         hours = seen.time.hour + seen.time.minute / 60 + step_h * np.arange(1, len(chain.sun_pu) + 1)
         return Calendar(
@@ -133,7 +137,9 @@ class ValueEstimator:
             sky_transition=chain.transition,
             critical_w=_by_step(critical_w, every) * gross,
             flexible_w=_by_step(seen.flexible_w.sum(axis=1), every) * gross,
-            grid_w=np.full(len(hours), grid_transfer_w(village, wanted_w)),
+            grid_w=np.full(
+                len(hours), grid_transfer_w(village, wanted_w, voltage_limits(village).usual_lift_pu)
+            ),
             import_price=_by_step(seen.import_per_kwh, every)
             / (village.grid_efficiency * village.port_efficiency),
             announced=np.zeros(len(hours)),

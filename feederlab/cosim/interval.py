@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.forecast.batteries import KitReadings
 from controllers.forecast.peaks import Peaks
 from controllers.observer import Sky
 from controllers.supervisor import Decision
@@ -34,3 +35,9 @@ def metered(steps: Steps) -> tuple[Conditions, Peaks]:
     return Conditions(home["pv_available_w"], *demand_w), Peaks(
         float(load_w.max()), float((load_w - pv_w).max())
     )
+
+
+def kit_readings(steps: Steps) -> KitReadings:
+    """What a kit can measure of itself. Its true charge is not among it."""
+    home = steps.home
+    return KitReadings(home["battery_w"], home["soc_reported"], home["household_v"], home["max_discharge_w"])

@@ -9,7 +9,7 @@ from controllers.forecast.untrained import UntrainedForecaster
 from controllers.interface import Observation
 from controllers.observer import Observer, Sky
 from controllers.supervisor import Decision, Supervisor
-from feederlab.cosim.interval import Interval, metered
+from feederlab.cosim.interval import Interval, kit_readings, metered
 from feederlab.setup.clock import Clock
 from feederlab.setup.control import tariff_of
 from feederlab.setup.prepare import Setup
@@ -47,6 +47,8 @@ class WorldState:
     def learn(self, sky: Sky, steps: Steps) -> None:
         """The controller hears of an interval that is over."""
         self.observer.learn(sky, *metered(steps), not steps.means.not_firm(self.plant.village))
+        if self.decision:
+            self.observer.learn_kits(kit_readings(steps), self.decision.command)
 
     def observe(self, clock: Clock, timeline: Timeline, tick: int, status: Status) -> Observation:
         """The plant must stand at `tick`."""
