@@ -1,5 +1,6 @@
 """`objective: bill`. One interval is planned, and all that follows it is in the value of the energy left."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ from plant.arrays import Floats
 
 LOOK_AHEAD_H = (0.5, 1, 2, 3, 4.5, 6, 9, 12)  # for backup energy that takes a while to charge
 SURE_CHARGE = 0.3  # of the batteries' rating; the rest is for lines and converters that cannot pass it all
+OVERRUN_H = 1.0  # over which energy that was used beyond the plan is remembered
 
 
 class BillController(RecedingHorizon):
@@ -34,14 +36,15 @@ class BillController(RecedingHorizon):
 
     def _outlook(self, part: Part, observation: Observation, loss_w: Floats | float) -> Outlook:
         outlook = Outlook.of(observation, self.horizon, 0.0, loss_w, guard_h=0.0)
-        if (
-            part.estimator is None
-        ):  # households that are cut off expect their share of the grid after the repair
+        if part.estimator is None:
+            # Households that are cut off expect their share of the grid after the repair.
             village = observation.village
             part.estimator = ValueEstimator(self.tariff, village.grid_w or self._grid_w_each * len(village))
         if self.ride_through_h:
             outlook = replace(outlook, backup=self._backup(observation), deliverable=True)
-        return replace(outlook, storage_value=part.estimator.value(observation, self.rates))
+        part.overrun_wh = _overrun_wh(part, observation)
+        value = part.estimator.value(observation, self.rates)
+        return replace(outlook, storage_value=value.less(max(part.overrun_wh, 0.0)))
 
     def _backup(self, seen: Observation) -> BackupEnergy:
         """In a blackout, for what is left of the ride-through. Before one, also what must be charged now for later."""
@@ -57,3 +60,23 @@ class BillController(RecedingHorizon):
             least_wh[None],
             np.maximum(later.most_wh[:1], least_wh),
         )
+
+
+def _overrun_wh(part: Part, seen: Observation) -> float:
+    """What a blackout's last hour took from the batteries beyond the plans. A surge may well take as much again.
+
+    What the sun fell short by is left out, as the value of stored energy allows for that already.
+    """
+    if part.last is None or seen.grid_up:
+        return 0.0
+    then = part.last.outlook.observation
+    hours = (seen.time.timestamp() - then.time.timestamp()) / 3600
+    if then.grid_up or hours > seen.interval_h + 1e-9:
+        return 0.0
+    planned_wh = then.stored_wh - seen.village.drain_w(part.last.battery_w[0]) * hours
+    overrun_wh = (planned_wh - seen.stored_wh) @ (seen.max_discharge_w > 0)
+    if seen.last_pv_w is not None:
+        overrun_wh -= (
+            max(part.last.pv_w[0].sum() - seen.last_pv_w, 0.0) * hours / seen.village.battery_efficiency
+        )
+    return part.overrun_wh * math.exp(-hours / OVERRUN_H) + float(overrun_wh)

@@ -7,7 +7,7 @@ needs no search: every use of energy is taken up for as long as a stored Wh is w
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,10 @@ class StorageValue:
     premium: Floats  # of each segment, over `beyond`
     counted_wh: Floats  # by battery: the most that counts towards the segments
     beyond: float  # of what a battery holds beyond that
+
+    def less(self, doubtful_wh: float) -> "StorageValue":
+        """The value if so much of the energy may be gone before it can be used."""
+        return replace(self, segment_wh=np.append(self.segment_wh[0] + doubtful_wh, self.segment_wh[1:]))
 
 
 @dataclass(frozen=True)

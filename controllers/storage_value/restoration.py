@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 from plant.arrays import Floats
 
@@ -16,10 +16,11 @@ AGES_H = np.array(
     [0, 0.25, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 10, 12, 16, 24, 48]
 )  # where classes begin
 MEMORY_H = 120 * 24.0
-# The prior is log-normal, with a long tail: one outage in 21 lasts four times the mean, against one in 55 if
-# lengths were exponential. At every age it counts for so many outages, so only long ones can talk it out of the tail.
+# The prior is log-normal, with a long tail: one outage in 23 lasts four times the mean, against one in 55 if lengths
+# were exponential. It turns exponential only as far as that fits the counts better.
 PRIOR_SIGMA = 1.3
-PRIOR_AT_EACH_AGE = 2.0
+EXPONENTIAL_ODDS = 0.01  # before any outage has been seen
+PRIOR_AT_EACH_AGE = 2.0  # the outages that it counts for in each class, however few get so far
 PRIOR_OUTAGES = 1.0  # what a first guess of a rate or a mean counts for
 
 
@@ -79,7 +80,7 @@ class Restoration:
         ended, _, spent_h = np.add.reduceat(self._counts, first, axis=1)
         outlasted = self._counts[1, last]
         # A run of short outages is no proof that there are no long ones, so it does not shorten the prior.
-        prior_outlasts, prior_h = _log_normal(max(self._guess_h, self.mean_hours), begins_h)
+        prior_outlasts, prior_h = _prior(max(self._guess_h, self.mean_hours), begins_h, ended, outlasted)
         left = ended + outlasted + PRIOR_AT_EACH_AGE
         outlasts = (outlasted + PRIOR_AT_EACH_AGE * prior_outlasts) / left
         stays_h = (spent_h + PRIOR_AT_EACH_AGE * prior_h) / left
@@ -90,8 +91,17 @@ class Restoration:
         return AgeChain(begins_h, leaves * (1 - outlasts), leaves * outlasts, float(typical_h))
 
 
-def _log_normal(mean_h: float, begins_h: Floats) -> tuple[Floats, Floats]:
+def _prior(mean_h: float, begins_h: Floats, ended: Floats, outlasted: Floats) -> Floats:
     """By class, for an outage that reaches it: the chance of outlasting it, and the mean hours spent in it."""
+    outlasts = np.exp(-np.diff(begins_h, append=np.inf) / mean_h)
+    shapes = np.array([(outlasts, mean_h * (1 - outlasts)), _log_normal(mean_h, begins_h)])
+    chance = np.clip(shapes[:, 0], 1e-12, 1 - 1e-12)
+    log_likelihood = np.log(chance) @ outlasted + np.log1p(-chance) @ ended
+    exponential = expit(math.log(EXPONENTIAL_ODDS) + log_likelihood[0] - log_likelihood[1])
+    return exponential * shapes[0] + (1 - exponential) * shapes[1]
+
+
+def _log_normal(mean_h: float, begins_h: Floats) -> tuple[Floats, Floats]:
     edges_h = begins_h[1:]
     z = np.log(edges_h / mean_h) / PRIOR_SIGMA + PRIOR_SIGMA / 2
     reaches = np.append(1.0, np.maximum(ndtr(-z), 1e-300))

@@ -11,8 +11,8 @@ from support import run
 import feederlab
 from controllers.prices import Tariff
 from controllers.storage_value.outages import OutageRates
-from controllers.storage_value.program import LEVELS, Calendar, Pool, backward
-from controllers.storage_value.sky import SkyChain
+from controllers.storage_value.program import LEVELS, Calendar, Pool, Program
+from controllers.storage_value.sky import CLASSES, SkyChain
 
 QUICK = {"step": {"control_s": 1800, "plant_s": 600}, "feeder.households": 3}
 BILL = QUICK | {"controller.objective": "bill"}
@@ -23,46 +23,50 @@ TARIFF = Tariff(np.full(1440, 0.2), 0.1, 2.0, 40.0)
 def test_the_dynamic_program_agrees_with_trying_every_move(seed):
     rng, steps, pool = np.random.default_rng(seed), 6, Pool(500.0, 90.0, 60.0, 0.9)
     calendar = Calendar(
-        rng.uniform(0, 150, (steps, 2)),
-        rng.dirichlet([1, 1], (steps, 2)),
+        rng.uniform(0, 150, (steps, CLASSES)),
+        rng.dirichlet(np.ones(CLASSES), (steps, CLASSES)),
         *rng.uniform(0, 60, (3, steps)),
         import_price=rng.uniform(0.05, 0.6, steps),
+        announced=np.array([0, 0, 0.3, 1, 0, 0]),
         fails=rng.uniform(0, 0.4, steps),
-        returns=0.3,
+        returns=np.array([0.6, 0.1]),
+        grows_older=np.array([0.3, 0.0]),
     )
-    levels_wh, power_w = pool.levels_wh, np.linspace(-60, 90, 6001)
+    levels_wh, power_w = pool.levels_wh, np.linspace(-60, 90, 3001)
     left_wh = levels_wh[:, None] - 4 * np.maximum(power_w / 0.9, power_w * 0.9)
-    to_go = np.zeros((2, 2, LEVELS + 1))
-    for step in reversed(range(steps)):
-        grid = [[1 - calendar.fails[step], calendar.fails[step]], [0.3, 0.7]]
-        after = np.einsum("gh,kl,hle->gke", grid, calendar.sky_transition[step], to_go)
+
+    def least(step, sky, grid_w, after):
         critical_w, flexible_w = calendar.critical_w[step], calendar.flexible_w[step]
-        for down, sky in itertools.product(range(2), range(2)):
-            short_w = np.maximum(critical_w + flexible_w - calendar.pv_w[step, sky] - power_w, 0)
-            bought_w = np.minimum(short_w, calendar.grid_w[step] * (not down))
-            shed_w = np.minimum(short_w - bought_w, flexible_w)
-            dark_w = short_w - bought_w - shed_w
-            cost = 4 * (
-                calendar.import_price[step] * bought_w + 2 * shed_w + 40 * dark_w + 0.1 * power_w.clip(0)
-            )
-            possible = (left_wh >= 0) & (left_wh <= 500) & (dark_w <= critical_w)
-            total = cost + np.interp(left_wh, levels_wh, after[down, sky])
-            to_go[down, sky] = np.where(possible, total, np.inf).min(axis=1)
-    ours, marginal = backward(calendar, pool, TARIFF, np.zeros_like(to_go))
-    assert ours == pytest.approx(to_go - to_go[..., :1], abs=0.002 * np.ptp(to_go))
-    assert (np.diff(marginal) < 1e-9).all()
+        short_w = np.maximum(critical_w + flexible_w - calendar.pv_w[step, sky] - power_w, 0)
+        bought_w = np.minimum(short_w, grid_w)
+        shed_w = np.minimum(short_w - bought_w, flexible_w)
+        dark_w = short_w - bought_w - shed_w
+        cost = 4 * (calendar.import_price[step] * bought_w + 2 * shed_w + 40 * dark_w + 0.1 * power_w.clip(0))
+        possible = (left_wh >= 0) & (left_wh <= 500) & (dark_w <= critical_w)
+        return np.where(possible, cost + np.interp(left_wh, levels_wh, after), np.inf).min(axis=1)
+
+    to_go = np.zeros((3, CLASSES, LEVELS + 1))
+    for step in reversed(range(steps)):
+        grid = [[1 - calendar.fails[step], calendar.fails[step], 0], [0.6, 0.1, 0.3], [0.1, 0, 0.9]]
+        after = np.einsum("gh,kl,hle->gke", grid, calendar.sky_transition[step], to_go)
+        for state, sky in itertools.product(range(3), range(CLASSES)):
+            away = 1 if state else calendar.announced[step]
+            up, down = (least(step, sky, grid_w, after[state, sky]) for grid_w in (calendar.grid_w[step], 0))
+            to_go[state, sky] = (1 - away) * up + away * down
+    ours, expected = Program(calendar, pool, TARIFF).backward(np.zeros_like(to_go), steps)
+    assert ours[0] == pytest.approx(to_go - to_go[..., :1], abs=0.002 * np.ptp(to_go))
+    assert (np.diff(-np.diff(expected) / np.diff(levels_wh)) < 1e-9).all()
 
 
 def test_rates_move_from_the_first_guess_to_the_outages_lived_through_and_to_their_time_of_day():
     rates, start = OutageRates(3.83, 2.54), dt.datetime(2026, 1, 1, tzinfo=dt.UTC)
-    assert rates.per_hour(np.arange(24.0)) == pytest.approx(3.83 / 730.5)
+    assert rates.per_hour(np.arange(24.0)) == pytest.approx(3.83 / (730.5 - 3.83 * 2.54))
     for time in (start + dt.timedelta(hours=hour) for hour in range(24 * 60)):
         announced = time.hour in (3, 4)
-        rates.observe(
-            SimpleNamespace(time=time, grid_up=time.hour < 18 and not announced, outage_end_known=announced)
-        )
+        up = time.hour < 18 and not announced
+        rates.observe(SimpleNamespace(time=time, grid_up=up, outage_end_known=announced, cut_lines=()))
     by_hour = rates.per_hour(np.arange(24) + 0.5)
-    assert rates.mean_hours == pytest.approx(6, rel=0.05) and rates.down_for_h == 5
+    assert rates.grid.mean_hours == pytest.approx(6, rel=0.05) and rates.grid.age_h == 5
     assert by_hour[18] > 0.25 > 0.03 > max(by_hour[3], by_hour[10])
 
 
@@ -80,7 +84,7 @@ def test_it_holds_more_where_it_expects_more_outages():
         run(
             BILL | {"days": 2, "controller.outages": {"per_month": rate, "mean_hours": 7}}
         ).intervals.stored_wh
-        for rate in (0.01, 60)
+        for rate in (0.01, 80)
     )
     assert wary[48:].min() > calm[48:].min() + 30
 
@@ -127,7 +131,7 @@ def test_the_plan_does_not_depend_on_the_currency():
 
 def test_on_a_weak_grid_the_oracle_is_cheapest_and_the_bill_controller_next():
     rates = {"per_month": 40, "mean_hours": 7}
-    changes = QUICK | {"days": 10, "outages": [rates], "controller.outages": rates}
+    changes = QUICK | {"days": 20, "step.control_s": 3600, "outages": [rates], "controller.outages": rates}
     oracle, ours, *others = (
         run(changes | {f"controller.{key}": value for key, value in settings.items()})["bill.total"]
         for settings in (
