@@ -77,16 +77,14 @@ class RiskAccount:
 
     AIM = 0.7  # of the allowed risk; the rest is for the overdraft
     MOST_MISSES = 3.0  # with so many to spare, none of the margin is tested
-    LEAST_MISSES = -2.5
-    STRETCH = 2.5  # of the tested shortfall, for each miss that is overdrawn
+    LEAST_MISSES = -1.5  # any deeper, and plans would refuse all flexible load and be no firmer
 
     def __init__(self, risk: float) -> None:
         self._earned, self._spare = self.AIM * risk, np.zeros(2)
 
     def tested(self, daylight: bool) -> float:
         """The multiple of the margin at which the voltage must hold."""
-        spare = float(self._spare[: 1 + daylight].min())
-        return 1 - spare / self.MOST_MISSES if spare > 0 else self.STRETCH**-spare
+        return 1 - float(self._spare[: 1 + daylight].min()) / self.MOST_MISSES
 
     def enter(self, daylight: bool, missed: bool, on_the_lines: bool) -> None:
         spare = self._spare[: 1 + daylight]

@@ -65,7 +65,7 @@ def test_only_low_voltage_overdraws_the_account():
     for _ in range(5):
         lines.enter(False, missed=True, on_the_lines=True)
         other.enter(False, missed=True, on_the_lines=False)
-    assert lines.tested(True) > 5 and other.tested(True) == 1
+    assert lines.tested(True) == 1.5 and other.tested(True) == 1
     for _ in range(100):
         other.enter(False, missed=False, on_the_lines=False)
     assert (
