@@ -20,11 +20,13 @@ def pytest_xdist_auto_num_workers():
 
 
 def pytest_sessionstart():
-    """Compile the plant first, or whichever command came first would say so in the output that its test reads."""
+    """Compile the kernels first, or whichever command came first would say so in the output that its test reads."""
+    from controllers.storage_value.program import kernel
     from plant.kernel.compiler import compiled
     from plant.kernel.stepping import make_entry
 
     compiled(make_entry)
+    kernel()
 
 
 def pytest_collection_modifyitems(items):

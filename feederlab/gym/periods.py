@@ -11,7 +11,7 @@ from feederlab.scenario.load import Scenario
 from feederlab.setup.clock import SYNTHETIC_START, Clock
 from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import YEAR_DAYS, Setup, prepare, weather_of, whole_days
-from feederlab.setup.spans import drawn_outages
+from feederlab.setup.random_outages import RandomOutages
 
 
 class Periods:
@@ -47,14 +47,13 @@ class Periods:
         """Random ones would come at the same hours of every episode, as the scenario's seed draws them."""
         assert scenario.start is not None
         clock = Clock.of(scenario, scenario.start, self.own.clock.timezone)
+        random = [outage for outage in scenario.outages if outage.per_month]
         drawn = [
             {
                 "start": clock.time(clock.ticks_in(at_h)).isoformat(),
                 "hours": hours,
-                "announced": outage.announced,
+                "announced": random[entry].announced,
             }
-            for outage in scenario.outages
-            if outage.per_month
-            for at_h, hours in drawn_outages(outage, rng, scenario.days + 1)
+            for entry, at_h, hours in RandomOutages(random).draw([rng] * len(random), scenario.days + 1)
         ]
         return [*(outage for outage in scenario.outages if not outage.per_month), *drawn]

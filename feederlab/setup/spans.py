@@ -145,11 +145,6 @@ def _random_outages(scenario: Scenario, clock: Clock, days: int, notes: list[str
     return spans
 
 
-def drawn_outages(outage: Outage, rng: np.random.Generator, days: int) -> Iterator[tuple[float, float]]:
-    """Each one's start and length in hours, for an entry on its own."""
-    return ((drawn.at_h, drawn.hours) for drawn in RandomOutages([outage]).draw([rng], days))
-
-
 def _events(event: Event, number: int, village: Village, clock: Clock, days: int) -> Iterator[Span]:
     home = {name: index for index, name in enumerate(village.households)}
     if event.kind == "line_cut":
