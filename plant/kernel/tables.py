@@ -13,15 +13,16 @@ PV, FLEXIBLE, CRITICAL, BATTERY, WRITE_OFF = range(5)  # the devices of a househ
 COMMAND_PARTS = ("battery_w", "droop_share", "planned_v", "flexible_allowed", "grid_w")
 
 
-def _record(floats: str, **others: Any) -> np.dtype:
+def record(floats: str, **others: Any) -> np.dtype:
+    """The fields named in `floats`, and then the others with their types."""
     fields = [*((name, np.float64) for name in floats.split()), *others.items()]
     return np.dtype((np.record, fields))
 
 
 # Curves of two corners have a type of their own, which keeps a thousand households within the processor's cache.
-RAMP, CURVE = (_record("", length=np.int64, corners=(np.float64, (room, 2))) for room in (2, MAX_CORNERS))
+RAMP, CURVE = (record("", length=np.int64, corners=(np.float64, (room, 2))) for room in (2, MAX_CORNERS))
 
-HOUSEHOLD = _record(
+HOUSEHOLD = record(
     # Its equipment as it really is. `obeys` is 0 for a battery that follows its own curve and no setpoint.
     "rating_w capacity_wh empty_wh full_wh standby_w soc_error obeys reconnect_v "
     "converter_w port_efficiency port_standby_w "
@@ -36,16 +37,16 @@ HOUSEHOLD = _record(
     **dict.fromkeys(("battery", "efficiency"), CURVE),
 )
 # The buses of an island, in the order in which they are eliminated. Each owns a range of the links.
-NODE = _record(
+NODE = record(
     "lines_siemens v base_v step_v power_w slope_w_per_v mismatch_a pivot_siemens",
     bus=np.int64,
     first_link=np.int64,
     end_link=np.int64,
 )
 # The Jacobian below its diagonal: the lines from a node to later ones, and what elimination fills in.
-LINK = _record("siemens factor_siemens", node=np.int64, later=np.int64)
+LINK = record("siemens factor_siemens", node=np.int64, later=np.int64)
 # One row: the island as a whole, with the grid converter at its root. The rating is zero with no grid.
-ISLAND = _record(
+ISLAND = record(
     "nominal_v step_h tolerance_a grid_rating_w grid_efficiency grid_standby_w grid_up setpoint_w grid_w "
     "lowest_plan_v highest_plan_v",
     number=np.int64,
@@ -58,7 +59,7 @@ ISLAND = _record(
 )
 
 # What comes out, for each step. Powers are its means, and the batteries' state is that at its end.
-HOUSEHOLD_STEP = _record(
+HOUSEHOLD_STEP = record(
     "household_v pv_available_w pv_w battery_w critical_w flexible_w demand_w critical_unserved_w "
     "flexible_unserved_w converter_loss_w stored_wh soc soc_reported max_discharge_w max_charge_w "
     "flexible_tripped_w "  # the part of the unserved load that the command had allowed
@@ -68,7 +69,7 @@ HOUSEHOLD_STEP = _record(
     "asked_w interface_error_w stale "
     "handover_wh"  # the jump in stored energy at the kit's first report of its charge
 )
-FEEDER_STEP = _record(
+FEEDER_STEP = record(
     "grid_up grid_loss_w line_loss_w "
     "grid_w "  # drawn from the utility
     "unscheduled_w "  # fed into the busbar above the grid converter's setpoint
