@@ -1,15 +1,18 @@
-"""One run of a sweep as plain data, so that a worker with no shared disk can do it."""
+"""One run of a study as plain data, so that a worker with no shared disk can do it."""
 
 import hashlib
 import json
 import tempfile
 import threading
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from feederlab.errors import InputError
+from feederlab.inputs.code import code_digest
+from feederlab.scenario.checks import input_files
+from feederlab.scenario.load import Scenario, load, to_data
 
 # A worker may have several threads, but a run holds the interpreter and CVXPY keeps global state.
 _ONE_AT_A_TIME = threading.Lock()
@@ -31,17 +34,40 @@ class Job:
         return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
+class JobMaker:
+    """Makes the jobs of one controller, which is named as on the command line. None is each scenario's own."""
+
+    def __init__(self, scenario: Scenario, controller: str | None) -> None:
+        """A controller that cannot run this `scenario` is refused here, before any result is replaced."""
+        self.own = bool(controller and ".py" in controller)  # whether no scenario could name it
+        self._controller, self._files = controller, []
+        if controller and self.own:
+            from feederlab.setup.control import choose_controller
+
+            file = choose_controller(scenario, controller)[1].file
+            self._controller, self._files = f"{file}:{controller.rpartition(':')[2]}", [Path(str(file))]
+        elif controller:
+            scenario.changed({"controller.name": controller})  # which refuses a name that is unknown
+        self._code_digest = cache(code_digest)
+        self._file_digest = cache(lambda path: hashlib.sha256(path.read_bytes()).hexdigest())
+
+    def job(self, scenario: Scenario, values: dict[str, Any]) -> Job:
+        """`values` are what sets this run apart from the study's others."""
+        files = {str(path): self._file_digest(path) for path in (*input_files(scenario), *self._files)}
+        code = self._code_digest(self._controller or scenario.controller.name)
+        return Job(values, to_data(scenario), self._controller, files, code=code)
+
+
 def run_job(job: Job, *contents: bytes) -> dict[str, Any]:
     """The run's summary, or {"error": why}. `contents` are those of `job.files`, in order."""
     from feederlab.runs.simulate import simulate
-    from feederlab.scenario.load import load
     from feederlab.setup.prepare import prepare
 
     with _ONE_AT_A_TIME, tempfile.TemporaryDirectory(prefix="feederlab-") as scratch:
         moved = {}
         for number, (path, content) in enumerate(zip(job.files, contents, strict=True)):
             if hashlib.sha256(content).hexdigest() != job.files[path]:
-                return {"error": f"{path} changed while the sweep was under way. Run the sweep again."}
+                return {"error": f"{path} changed while the runs were under way. Run the command again."}
             # Either kind of slash: the client may run on another system.
             copy = Path(scratch, f"input{number}", path.replace("\\", "/").rpartition("/")[2])
             copy.parent.mkdir()

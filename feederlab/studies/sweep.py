@@ -1,4 +1,4 @@
-"""Many runs over any scenario keys. Each finished run is stored at once, so a sweep can be resumed."""
+"""Many runs over any scenario keys."""
 
 import hashlib
 import itertools
@@ -7,26 +7,21 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from feederlab.errors import InputError, Problem, bad_input
-from feederlab.inputs.code import code_digest
 from feederlab.keys import CAVEATS, FORMAT_VERSION, SERVICE_FIGURES
 from feederlab.results.cells import write_rows
-from feederlab.results.folder import DEFAULT_ROOT, RUNS, claim_folder, safe_name, write_json
-from feederlab.results.result import read_summary
+from feederlab.results.folder import DEFAULT_ROOT, safe_name, write_json
 from feederlab.results.studies import spelt
 from feederlab.runs import Progress
-from feederlab.scenario.checks import input_files
-from feederlab.scenario.load import Scenario, parse_assignments, to_data, to_yaml
+from feederlab.scenario.load import Scenario, parse_assignments, to_yaml
+from feederlab.studies.batch import Batch, batch_folder
 from feederlab.studies.figures import FIGURES, figures_of, remarks_of
-from feederlab.studies.jobs import Job
-from feederlab.studies.workers import finished_jobs
+from feederlab.studies.jobs import Job, JobMaker
 
 MAX_RUNS = 100_000
 # A design is what one buys or sets. Every other key is a condition that the design has to meet, as the seed is.
@@ -70,26 +65,13 @@ def prepare_sweep(scenario: Scenario, controller: str | None, variations: Mappin
     """Every combination of the values. One that is invalid becomes a failed row, unless all are."""
     if not 0 < (count := math.prod(map(len, variations.values()))) <= MAX_RUNS:
         raise bad_input("--vary", f"that makes {count:,} runs", f"Ask for 1 to {MAX_RUNS:,}.")
-    code: list[Any] = []
-    if controller and ".py" in controller:
-        from feederlab.setup.control import choose_controller
-
-        file = choose_controller(scenario, controller)[1].file
-        code, controller = [file], f"{file}:{controller.rpartition(':')[2]}"
-    elif controller:
-        scenario.changed({"controller.name": controller})  # which refuses a name that is unknown
+    maker = JobMaker(scenario, controller)
     if controller and "controller.name" in variations:
-        if code:
+        if maker.own:
             raise bad_input(
                 "--vary controller.name", "--controller would replace every name", "Drop one of the two."
             )
-        controller = None
-    code_of = cache(code_digest)
-
-    @cache
-    def digest(path: Path) -> str:
-        return hashlib.sha256(path.read_bytes()).hexdigest()
-
+        controller, maker = None, JobMaker(scenario, None)
     jobs: list[Job] = []
     refusals: list[Problem] = []
     for combination in itertools.product(*variations.values()):
@@ -100,12 +82,10 @@ def prepare_sweep(scenario: Scenario, controller: str | None, variations: Mappin
             refusals += error.problems
             jobs.append(Job(values, {}, None, {}, str(error).replace("--set ", "")))
         else:
-            files = {str(path): digest(path) for path in (*input_files(varied), *code)}
-            digest_of_code = code_of(controller or varied.controller.name)
-            jobs.append(Job(values, to_data(varied), controller, files, code=digest_of_code))
+            jobs.append(maker.job(varied, values))
     if all(job.refusal for job in jobs):
         raise InputError(*dict.fromkeys(refusals))
-    if controller and not code:
+    if controller and not maker.own:
         scenario = scenario.changed({"controller.name": controller})
     return Sweep(scenario, tuple(variations), tuple(jobs))
 
@@ -116,46 +96,14 @@ def sweep_folder(sweep: Sweep, out: Path | None, overwrite: bool) -> Path:
     if out is None:  # named after its content, so that the same command resumes
         stamp = hashlib.sha256("".join(keys).encode()).hexdigest()[:8]
         out = DEFAULT_ROOT / f"{safe_name(sweep.scenario.name)}-sweep-{stamp}"
-
-    def resumes(folder: Path) -> bool:
-        try:
-            earlier = read_summary(folder)
-        except InputError:
-            return False
-        if overwrite or earlier.get("kind") != "sweep":
-            return False
-        if {run["run"] for run in earlier["runs"]} <= set(keys):
-            return True
-        fault = "it already holds a result: a sweep with other settings or input files, or from code that has changed"
-        raise bad_input(folder, fault, "Choose another folder, or add --overwrite to replace it.")
-
-    return claim_folder(out, "", overwrite, resumes)
+    return batch_folder("sweep", keys, out, overwrite)
 
 
 def run_sweep(sweep: Sweep, folder: Path, processes: int, scheduler: str | None, progress: Progress) -> None:
     """The folder gets sweep.csv, and each run's summary under runs/. Failed runs are tried again on resuming."""
-    outcomes = {job.key: {"error": job.refusal} for job in sweep.jobs if job.refusal}
-    for job in sweep.jobs:
-        with suppress(OSError, ValueError):
-            outcomes[job.key] = json.loads(
-                (folder / RUNS / job.key / "summary.json").read_text(encoding="utf-8")
-            )
-    waiting = list({job.key: job for job in sweep.jobs if job.key not in outcomes}.values())
-    resumed = sum("error" not in outcome for outcome in outcomes.values())
+    batch = Batch(sweep.jobs, folder)
     (folder / "scenario.yaml").write_text(to_yaml(sweep.scenario), encoding="utf-8")
-    _write(sweep, folder, outcomes, resumed)
-    try:
-        with closing(finished_jobs(waiting, processes, scheduler)) as finished:
-            for done, (job, outcome) in enumerate(finished, 1):
-                outcomes[job.key] = outcome
-                if "error" not in outcome:
-                    (folder / RUNS / job.key).mkdir(parents=True, exist_ok=True)
-                    write_json(folder / RUNS / job.key / "summary.json", outcome)
-                if done % (len(waiting) // 100 + 1) == 0:
-                    _write(sweep, folder, outcomes, resumed)
-                progress(done / len(waiting))
-    finally:
-        _write(sweep, folder, outcomes, resumed)
+    batch.run(processes, scheduler, progress, lambda: _write(sweep, folder, batch.outcomes, batch.resumed))
 
 
 def _write(sweep: Sweep, folder: Path, outcomes: Mapping[str, dict[str, Any]], resumed: int) -> None:
