@@ -42,14 +42,11 @@ class Part(mosaik_api_v3.Simulator):
 
     INPUTS: ClassVar[tuple[str, ...]] = ()
     OUTPUTS: ClassVar[tuple[str, ...]] = ()
-    TRIGGERS: ClassVar[tuple[str, ...]] = ()  # inputs whose arrival causes a step
     advance: Callable[..., Outputs]
 
     def __init__(self) -> None:
         model: Any = {"public": True, "params": [], "attrs": [*self.INPUTS, *self.OUTPUTS]}
-        if self.TRIGGERS:
-            model["trigger"] = list(self.TRIGGERS)
-        super().__init__({"type": "hybrid" if self.TRIGGERS else "time-based", "models": {"Model": model}})
+        super().__init__({"type": "time-based", "models": {"Model": model}})
 
     def init(self, sid: str, time_resolution: float = 1.0, **params: Any) -> Any:
         self.context: Context = params["context"]
@@ -81,10 +78,10 @@ class Part(mosaik_api_v3.Simulator):
 class Inlet(Part):
     """Asks the outside for its inputs. Nothing else moves meanwhile, and all that went before has been scored."""
 
-    INPUTS = ("steps", "sky")  # the second only to be waited for
+    INPUTS = ("steps",)
     OUTPUTS = ("inputs",)
 
-    def advance(self, tick: int, steps: Steps | None, sky: Sky | None) -> Outputs:
+    def advance(self, tick: int, steps: Steps | None) -> Outputs:
         outside = self.context.outside
         assert outside is not None
         return {"inputs": outside.exchange(tick, steps)}, tick + outside.every
@@ -117,12 +114,11 @@ class Weather(Part):
 class Control(Part):
     """Plans at each interval's start, and again when the grid or a line fails or returns.
 
-    `steps` and `sky` are shifted in time, so they tell of the past. The sky comes by way of the scorer, which thus
-    has each interval before the next is planned. A decision applies in the very plant step for which it was made.
+    `steps` and `sky` are shifted in time, so they tell of the past. A decision applies in the very plant step for
+    which it was made.
     """
 
-    INPUTS = ("status", "sky", "steps", "inputs")
-    TRIGGERS = ("status",)
+    INPUTS = ("status", "steady_until", "sky", "steps", "inputs")
     OUTPUTS = ("decisions",)  # of this interval so far; the last is in force
 
     def setup_done(self) -> None:
@@ -132,7 +128,6 @@ class Control(Part):
             if setup.scenario.controller.name == "oracle"
             else None
         )
-        self._status: Status | None = None
         self._planned_for: tuple = ()
         self._decisions: Decisions = []
 
@@ -141,11 +136,10 @@ class Control(Part):
         tick: int,
         sky: Sky | None,
         steps: Steps | None,
-        status: Status | None = None,
+        status: Status,
+        steady_until: int,
         inputs: Inputs = AS_MODELLED,
     ) -> Outputs:
-        status = self._status = status or self._status
-        assert status is not None
         within = tick % self.clock.per_interval
         if not within:
             self._decisions = []
@@ -155,7 +149,7 @@ class Control(Part):
         if not within or situation != self._planned_for:
             self._planned_for, self.state.decision = situation, self._decide(tick, status, inputs)
             self._decisions = [*self._decisions, (within, self.state.decision)]
-        return {"decisions": self._decisions}, self.next_interval(tick)
+        return {"decisions": self._decisions}, min(steady_until, self.next_interval(tick))
 
     def _decide(self, tick: int, status: Status, inputs: Inputs) -> Decision:
         clock, state = self.clock, self.state
@@ -171,10 +165,13 @@ class Control(Part):
 
 
 class Physics(Part):
-    """The plant. Offline it takes all its steps up to the next change of its inputs in one mosaik step."""
+    """The plant. Offline it takes all its steps up to the next change of its inputs in one mosaik step.
+
+    It hands each interval to the scorer as soon as that is whole, and so before the next is planned.
+    """
 
     INPUTS = ("decisions", "day", "status", "steady_until", "kit_step", "inputs")
-    OUTPUTS = ("interval", "steps")  # the first is the record so far
+    OUTPUTS = ("steps", "sky")  # of the interval so far
 
     def advance(
         self,
@@ -199,8 +196,13 @@ class Physics(Part):
         steps = self._record[: now.stop]
         events = (*(earlier.events if earlier else ()), *(kit_step.events if kit_step else ()))
         interval = Interval(tick - within, around.sky, around.utility, decisions, steps, events)
-        self.state.unscored = interval
-        return {"interval": interval, "steps": steps}, until
+        if until % self.clock.per_interval:
+            self.state.unscored = interval
+        else:
+            self.state.unscored = None
+            self.context.on_interval(interval)
+            self.state.tick, self.state.sky, self.state.steps = until, around.sky, steps
+        return {"steps": steps, "sky": around.sky}, until
 
 
 class Exchange(Part):
@@ -218,19 +220,3 @@ class Exchange(Part):
         conditions = self.surroundings(day, tick).conditions(slice(within, within + 1))
         propose = partial(self.state.plant.propose, decisions[-1][1].command, conditions, status.faults)
         return {"kit_step": self.context.kits.exchange(tick, propose)}, tick + 1
-
-
-class Scoring(Part):
-    """Steps at each interval's last tick, when its record is whole."""
-
-    INPUTS = ("interval",)
-    OUTPUTS = ("sky",)  # of the interval that it has scored
-
-    def advance(self, tick: int, interval: Interval) -> Outputs:
-        end = self.next_interval(tick)
-        if tick < end - 1:  # mosaik starts every simulator at time 0
-            return {"sky": None}, end - 1
-        self.state.unscored = None
-        self.context.on_interval(interval)
-        self.state.tick, self.state.sky, self.state.steps = end, interval.sky, interval.steps
-        return {"sky": interval.sky}, tick + self.clock.per_interval

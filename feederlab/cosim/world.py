@@ -14,21 +14,20 @@ if sys.platform == "win32":
 else:  # mosaik starts a dozen tasks for each step, and this loop takes a quarter off their cost
     from uvloop import new_event_loop
 
-_OFFLINE = ("GridEvents", "Weather", "Control", "Physics", "Scoring")
+_OFFLINE = ("GridEvents", "Weather", "Control", "Physics")
 
 _WIRES = (
     ("Inlet", "inputs", "GridEvents Control Physics"),
     ("GridEvents", "status", "Control Physics Exchange"),
-    ("GridEvents", "steady_until", "Physics"),
+    ("GridEvents", "steady_until", "Control Physics"),
     ("Weather", "day", "Physics Exchange"),
     ("Control", "decisions", "Physics Exchange"),
     ("Exchange", "kit_step", "Physics"),
-    ("Physics", "interval", "Scoring"),
 )
 # These deliver what was sent before the receiver's step, which is how the loop closes with no look ahead.
 _DELAYED_WIRES = (
     ("Physics", "steps", "Control Exchange Inlet"),
-    ("Scoring", "sky", "Control Inlet"),
+    ("Physics", "sky", "Control"),
 )
 
 
