@@ -1,5 +1,6 @@
 """Every voltage that the planners keep to, in per unit. They follow the village's band and its devices' curves."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 from plant.curves import BATTERY_GAIN, GRID_DEADBAND_PU, GRID_GAIN, Thresholds
@@ -23,6 +24,7 @@ class VoltageLimits(NamedTuple):
     rise_pu: float
 
 
+@lru_cache(16)  # every plan asks several times
 def voltage_limits(village: Village) -> VoltageLimits:
     rescue_pu, critical_pu, pv_pu = village.thresholds
     # Where the curves are wider than usual, the band decides how much of the extra room may be used.

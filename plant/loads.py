@@ -46,6 +46,7 @@ class Timetable(Shared):
         self.power_w = np.array([a.power_w for a in appliances]).reshape(-1, households)
         critical = np.array([a.critical for a in appliances], dtype=bool)
         self._by_class_w = np.array([critical, ~critical])[:, :, None] * self.power_w
+        self._by_class_w2 = self._by_class_w**2
         self._fan = np.array([a.kind == "fan" for a in appliances], dtype=float)
         self._light = np.array([a.kind == "light" for a in appliances], dtype=float)
         self._days = Cache()
@@ -63,21 +64,21 @@ class Timetable(Shared):
         return self._days[start_min, length_min]
 
     def power(self, running: Floats, temp_air_c: Floats) -> Floats:
-        return self._duty(running, temp_air_c) @ self._by_class_w
+        return self._duty(running, heat(temp_air_c)) @ self._by_class_w
 
     def demand(self, running: Floats, temp_air_c: Floats, sun_pu: Floats) -> Demand:
         """`sun_pu` is the PV yield per rated watt, which stands in for daylight."""
-        duty, dark = self._duty(running, temp_air_c), np.maximum(1 - sun_pu / DUSK_PU, 0.0)[:, None]
-        utility = 1 + heat(temp_air_c) * self._fan + dark * self._light
+        hot, dark = heat(temp_air_c), np.maximum(1 - sun_pu / DUSK_PU, 0.0)[:, None]
+        duty, utility = self._duty(running, hot), 1 + hot * self._fan + dark * self._light
         power_w = duty @ self._by_class_w
         # A household's appliances of one class are all cut by the same fraction.
-        cost_of_all = (utility * duty**2) @ self._by_class_w**2
+        cost_of_all = (utility * duty**2) @ self._by_class_w2
         return Demand(
             power_w, np.divide(cost_of_all, power_w**2, np.ones_like(power_w), where=power_w > 1e-9)
         )
 
-    def _duty(self, running: Floats, temp_air_c: Floats) -> Floats:
-        return running * (1 + self._fan * (heat(temp_air_c) - 1))
+    def _duty(self, running: Floats, hot: Floats) -> Floats:
+        return running * (1 + self._fan * (hot - 1))
 
 
 def heat(temp_air_c: Floats) -> Floats:

@@ -85,10 +85,14 @@ class BatteryLearner:
         self._soc = soc
 
         cut_off = self._find_cut_offs(readings, command)
-        self._find_offsets(before, -np.add.reduce(row[:, :3] * self._rates, axis=1))
+        highest = np.maximum(soc, before)
+        if highest.max() < min(self.village.soc_max + GAUGE_NOISE, 1):  # no gauge is near its top
+            self._unseen_wh = self._beyond = np.zeros(len(soc))
+        else:
+            self._find_offsets(before, -np.add.reduce(row[:, :3] * self._rates, axis=1))
         # Standby stops at the cut-off, and a gauge at 100 % may not move at all.
         lowest = self.village.soc_min + self._offset + GAUGE_NOISE
-        row[~((np.minimum(soc, before) > lowest) & (np.maximum(soc, before) < 1))] = 0.0
+        row[~((np.minimum(soc, before) > lowest) & (highest < 1))] = 0.0
         self._sums = math.exp(-self.interval_h / MEMORY_H) * self._sums + row[:, :3, None] * row[:, None]
         self._since_review_h += self.interval_h
         if cut_off or self._since_review_h >= REVIEW_H:
@@ -124,8 +128,8 @@ class BatteryLearner:
         shown = self._soc + (unseen_wh - self._unseen_wh) / self._size_wh - self.village.soc_max
         higher = (shown > self._offset + GAUGE_NOISE) & ~self._has_cut_off
         self._offset = np.where(higher, np.minimum(shown, MOST_OFFSET), self._offset)
-        beyond = np.nan_to_num(before + self._beyond - drained_wh / self._size_wh - 1) * (self._soc == 1)
-        self._beyond = clip(beyond, 0.0, np.maximum(self.village.soc_max + self._planned_offset() - 1, 0.0))
+        beyond = np.fmax(before + self._beyond - drained_wh / self._size_wh - 1, 0.0) * (self._soc == 1)
+        self._beyond = np.minimum(beyond, np.maximum(self.village.soc_max + self._planned_offset() - 1, 0.0))
 
     def _planned_offset(self) -> Floats | float:
         return self.estimate.offset if self.estimate else 0.0

@@ -1,12 +1,15 @@
 """The sunshine seen so far, and the features that are made of it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from plant.arrays import Flags, Floats, Ints
+from plant.kernel.compiler import compilable, compiled
 
 TWILIGHT_PU = 0.02  # keeps the clear-sky index finite as the sun sets
-RECENT = np.arange(1, 13)  # intervals back
-DAYS_BACK = np.arange(1, 15)
+RECENT, DAYS_BACK = 12, 14  # the intervals and the days that features look back on
+FEATURES = 17
 
 
 class History:
@@ -41,35 +44,96 @@ class History:
 
     def clearness(self, origins: Ints, span: int) -> Floats:
         """The part of the clear sky's energy that arrived in the `span` intervals before each origin."""
-        since = np.maximum(origins - span, 0)
-        clear = self._clear_sum[origins] - self._clear_sum[since]
-        # The extra terms answer "half" where there was no daylight to judge by.
-        return (self._sun_sum[origins] - self._sun_sum[since] + 0.005) / (clear + 0.01)
+        return _clearness(self._sun_sum, self._clear_sum, origins, span)
 
     def features(self, origins: Ints, targets: Ints) -> Floats:
         """What is known at the start of each origin about its target, at most a day later."""
-        recent = self.index_at(origins[:, None] - RECENT)
-        change = np.abs(recent[:, 1:] - recent[:, :-1])
-        same_time = self.index_at(targets[:, None] - DAYS_BACK * self.per_day)
-        before = self.index_at(origins[:, None] - 1 - DAYS_BACK * self.per_day)
-        clearest, clearest_before = np.fmax.reduce(same_time, axis=1), np.fmax.reduce(before, axis=1)
-        # Against the clearest recent day, which knows the site's haze and shade better than any model.
-        relative = recent[:, 0] / (clearest_before + 0.05)
-        columns = (
-            *recent[:, :3].T,
-            np.add.reduce(recent[:, :4], axis=1),
-            change[:, 0],
-            np.add.reduce(change[:, :3], axis=1),
-            np.add.reduce(change, axis=1),
-            relative,
-            relative * clearest,
-            clearest,
-            same_time[:, 0],
-            np.add.reduce(same_time[:, :7], axis=1),
-            self.clearness(origins, self.per_day // 8),
-            self.clearness(origins, self.per_day),
-            self.clear_sky_pu[targets],
-            targets % self.per_day,
-            targets - origins,
-        )
-        return np.array(columns).T
+        features = np.empty((len(origins), FEATURES))
+        series = (self.index, self.clear_sky_pu, self._sun_sum, self._clear_sum)
+        kernel()(*series, np.array([self.per_day]), origins, targets, features.ravel())
+        return features
+
+
+@compilable
+def _clearness(sun_sum: Floats, clear_sum: Floats, origin: Ints, span: int) -> Floats:
+    """For one origin or for many."""
+    since = np.maximum(origin - span, 0)
+    # The extra terms answer "half" where there was no daylight to judge by.
+    return (sun_sum[origin] - sun_sum[since] + 0.005) / (clear_sum[origin] - clear_sum[since] + 0.01)
+
+
+@compilable
+def _sum_back(index: Floats, first: int, stride: int, count: int) -> float:
+    """Of the index at `first` and at every `stride` intervals before it."""
+    total = 0.0
+    for back in range(count):
+        total += index[max(first - back * stride, -1)]
+    return total
+
+
+@compilable
+def _changes_back(index: Floats, first: int, count: int) -> float:
+    """How far the index moved, up or down, in the `count` steps that led to `first`."""
+    total = 0.0
+    for back in range(count):
+        total += abs(index[max(first - back, -1)] - index[max(first - back - 1, -1)])
+    return total
+
+
+@compilable
+def _clearest_before(index: Floats, interval: int, per_day: int) -> float:
+    """At the same time on the last days."""
+    clearest = np.nan
+    for days in range(1, DAYS_BACK + 1):
+        clearest = np.fmax(clearest, index[max(interval - days * per_day, -1)])
+    return clearest
+
+
+def kernel() -> Callable[..., None]:
+    floats, ints = np.dtype(float), np.dtype(np.intp)
+    return compiled(_make_entry, (*[floats] * 4, *[ints] * 3, floats))
+
+
+def _make_entry(digest: str) -> Callable[..., None]:
+    """All that it calls is in this file, which numba watches for changes."""
+
+    def fill(
+        index: Floats,
+        clear_sky_pu: Floats,
+        sun_sum: Floats,
+        clear_sum: Floats,
+        day_length: Ints,
+        origins: Ints,
+        targets: Ints,
+        features: Floats,
+    ) -> None:
+        _ = digest  # see `compiled`
+        per_day = day_length[0]
+        for row in range(len(origins)):
+            origin, target = origins[row], targets[row]
+            last, clearest = origin - 1, _clearest_before(index, target, per_day)
+            # Against the clearest recent day, which knows the site's haze and shade better than any model.
+            relative = index[last] / (_clearest_before(index, last, per_day) + 0.05)
+            columns = (
+                index[last],
+                index[max(last - 1, -1)],
+                index[max(last - 2, -1)],
+                _sum_back(index, last, 1, 4),
+                _changes_back(index, last, 1),
+                _changes_back(index, last, 3),
+                _changes_back(index, last, RECENT - 1),
+                relative,
+                relative * clearest,
+                clearest,
+                index[max(target - per_day, -1)],
+                _sum_back(index, target - per_day, per_day, 7),
+                _clearness(sun_sum, clear_sum, origin, per_day // 8),
+                _clearness(sun_sum, clear_sum, origin, per_day),
+                clear_sky_pu[target],
+                float(target % per_day),
+                float(target - origin),
+            )
+            for column in range(FEATURES):
+                features[row * FEATURES + column] = columns[column]
+
+    return fill

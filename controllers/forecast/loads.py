@@ -52,12 +52,12 @@ class LoadForecaster:
     def observe(self, minute: float, temp_air_c: float, critical_w: Floats, flexible_w: Floats) -> None:
         """The interval that began at local time `minute` is over."""
         self._warmer_c = temp_air_c - self.last_day_c[0]
-        self.last_day_c = np.append(self.last_day_c[1:], temp_air_c)
+        self.last_day_c = np.concatenate([self.last_day_c[1:], [temp_air_c]])
         expected_w = self.timetable.power(self._running(minute)[:1], self.last_day_c[-1:])[:, 0]
         self._surprise_w = np.array([critical_w, flexible_w]) - expected_w
         if self.usual_w is not None:
             self._surprise_w -= self.usual_w[:, 0]
-            self.usual_w = np.roll(self.usual_w, -1, axis=1)
+            self.usual_w = np.concatenate([self.usual_w[:, 1:], self.usual_w[:, :1]], axis=1)
             self.usual_w[:, -1] += self._surprise_w / min(int(self._days_seen + 1e-9) + 1, self._memory_days)
             self._days_seen += 1 / self.per_day
 

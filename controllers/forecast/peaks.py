@@ -25,10 +25,9 @@ class Peaks(NamedTuple):
 
 class PeakErrors:
     def __init__(self, per_day: int, past: PastLoads | None) -> None:
-        self.per_day, self._now = per_day, 0
         self._kernel = nearness(np.arange(per_day), per_day, NEIGHBOURS_H) + ELSEWHERE
         self._fade = np.exp(-1 / (HABIT_DAYS * per_day))
-        # By time of day from the run's start: of 1, both errors, their squares.
+        # By time of day from now on: of 1, both errors, their squares.
         self._sums = np.zeros((5, per_day))
         if past and len(past.load_w):
             surprise_w, mean_w = past.surprises_w(), past.load_w.mean(axis=2).ravel()
@@ -42,12 +41,11 @@ class PeakErrors:
         """An interval is over. One for which nothing was forecast teaches nothing."""
         if peaks is not None and forecast_load_w is not None:
             load_w, net_w = peaks.load_w - forecast_load_w, peaks.net_load_w + mean_pv_w - forecast_load_w
-            weights = self._kernel.take(np.arange(-self._now, self.per_day - self._now), mode="wrap")
-            self._sums = self._fade * self._sums + np.outer([1, load_w, net_w, load_w**2, net_w**2], weights)
-        self._now = (self._now + 1) % self.per_day
+            sample = np.array([1, load_w, net_w, load_w**2, net_w**2])
+            self._sums = self._fade * self._sums + sample[:, None] * self._kernel
+        self._sums = np.concatenate([self._sums[:, 1:], self._sums[:, :1]], axis=1)
 
     def moments(self) -> tuple[Floats, Floats]:
         """Mean and variance for the next 24 hours, each with a row for the load and one for the net load."""
-        sums = self._sums.take(np.arange(self._now, self._now + self.per_day), axis=1, mode="wrap")
-        means = sums[1:] / np.maximum(sums[0], 1e-12)
+        means = self._sums[1:] / np.maximum(self._sums[0], 1e-12)
         return means[:2], np.maximum(means[2:] - means[:2] ** 2, 0.0)

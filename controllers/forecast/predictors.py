@@ -3,25 +3,13 @@
 `next_index` gives each origin's own interval as seen from its start, and `day_index` the next 24 hours as seen now.
 """
 
-from typing import Any
-
 import numpy as np
 
 from controllers.forecast.history import History
+from controllers.forecast.trees import Trees
 from plant.arrays import Floats, Ints, Shared
 
 LEADS_H = (0.5, 1, 2, 3, 4.5, 6, 8, 10, 12, 14, 16, 18, 20, 22)
-_BOOSTING = {
-    "num_leaves": 15,
-    "learning_rate": 0.08,
-    "min_data_in_leaf": 40,
-    "max_bin": 63,
-    # One thread, so that the same seed gives the same model on any machine.
-    "num_threads": 1,
-    "deterministic": True,
-    "force_col_wise": True,
-    "verbose": -1,
-}
 
 
 class Persistence(Shared):
@@ -60,21 +48,6 @@ class ExternalForecast(Shared):
         return np.where(np.isnan(index), Persistence().day_index(history), index)
 
 
-class Trees(Shared):
-    """A LightGBM regression."""
-
-    def __init__(
-        self, features: Floats, target: Floats, weight: Floats, rounds: int, **objective: Any
-    ) -> None:
-        import lightgbm
-
-        settings = _BOOSTING | objective
-        self._booster = lightgbm.train(settings, lightgbm.Dataset(features, target, weight=weight), rounds)
-
-    def __call__(self, features: Floats) -> Floats:
-        return np.asarray(self._booster.predict(features, num_threads=1))
-
-
 class Boosted(Shared):
     """Gradient boosting: one model for the coming interval, and one for the rest of the day."""
 
@@ -92,19 +65,18 @@ class Boosted(Shared):
         return self.next(history.features(origins, origins))
 
     def day_index(self, history: History) -> Floats:
-        ahead = np.arange(history.per_day)
-        targets = history.now + ahead
-        daylight = history.daylight[targets]
-        twilight = 0.5 * history.clear_sky_pu[targets] / history.unit_pu[targets]
-        lit = ahead[daylight]
+        day = slice(history.now, history.now + history.per_day)
+        day_index = 0.5 * history.clear_sky_pu[day] / history.unit_pu[day]  # this much in twilight
+        lit = history.daylight[day].nonzero()[0]
         if not len(lit):
-            return twilight
+            return day_index
         # The index changes slowly with the lead, so every few intervals are enough to interpolate between.
-        chosen = ahead % max(history.per_day // 24, 1) == 0
-        chosen[lit[:3]] = chosen[lit[-1]] = True
-        leads = ahead[chosen & daylight]
-        features = history.features(np.full(len(leads), history.now), targets[leads])
+        chosen = lit % max(history.per_day // 24, 1) == 0
+        chosen[:3] = chosen[-1] = True
+        leads = lit[chosen]
+        features = history.features(np.full(len(leads), history.now), history.now + leads)
         index = self.later(features)
         if leads[0] == 0:
             index[0] = self.next(features[:1])[0]
-        return np.where(daylight, np.interp(ahead, leads, index), twilight)
+        day_index[lit] = np.interp(lit, leads, index)
+        return day_index

@@ -7,6 +7,7 @@ that of the one before, and on nothing later.
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -105,10 +106,31 @@ def _draws(seed: int, minute: Ints) -> tuple[Floats, Floats]:
 
 def _clear_sky(place: Place, start: pd.Timestamp, minutes: int) -> Floats:
     """Ineichen's, by minute, with a little twilight so that any recorded light has a shape to follow."""
-    from pvlib.location import Location
+    from pvlib import atmosphere, clearsky, irradiance, solarposition
 
     knots = np.arange(0, minutes + 20, 10) - start.minute % 10  # the same ones wherever a stretch begins
     times = start + pd.to_timedelta(knots, "min")
-    site = Location(place.latitude, place.longitude)
-    clear = site.get_clearsky(times, solar_position=site.get_solarposition(times, method="ephemeris"))["ghi"]
-    return np.interp(np.arange(minutes) + 0.5, knots, np.nan_to_num(clear.to_numpy())) + 5.0
+    altitude_m, turbidity = _air(place)
+    pressure_pa = atmosphere.alt2pres(altitude_m)
+    sun = solarposition.ephemeris(times, place.latitude, place.longitude, pressure_pa)
+    zenith_deg, day = sun["apparent_zenith"].to_numpy(), times.dayofyear.to_numpy()
+    airmass = atmosphere.get_absolute_airmass(atmosphere.get_relative_airmass(zenith_deg), pressure_pa)
+    with np.errstate(divide="ignore"):  # by the cosine at night, for a beam that is not used
+        clear = clearsky.ineichen(
+            zenith_deg,
+            airmass,
+            turbidity[day - 1 + 365 * times.is_leap_year],
+            altitude_m,
+            irradiance.get_extra_radiation(day),
+        )
+    return np.interp(np.arange(minutes) + 0.5, knots, np.nan_to_num(clear["ghi"])) + 5.0
+
+
+@lru_cache(16)  # pvlib opens a large file for each of the two
+def _air(place: Place) -> tuple[float, Floats]:
+    """The altitude in metres, and the Linke turbidity for each day of a common year and then of a leap year."""
+    from pvlib import clearsky, location
+
+    days = pd.date_range("2023-01-01", "2024-12-31", tz="UTC")
+    turbidity = clearsky.lookup_linke_turbidity(days, place.latitude, place.longitude)
+    return location.lookup_altitude(place.latitude, place.longitude), turbidity.to_numpy()
