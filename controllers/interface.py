@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers.forecast.batteries import BatteryEstimate
+from controllers.terms import Terms
 from plant.arrays import Floats
 from plant.feeder import Section
 from plant.village import Village
 
 HORIZON_H = 24
-PAST_DAYS = 60
 
 
 def _nothing() -> Floats:
@@ -50,6 +50,9 @@ class Observation:
         last_lowest_pu: The lowest voltage at any household in the last interval.
         battery_estimate: What the measurements say of the batteries. None while they match their nameplate.
         battery_standby_w: What each battery loses by itself, W. A nameplate knows of none; see `as_measured`.
+        last_voltage_v: Each household's voltage at the end of the last interval, V. None in the first.
+        last_load_w: The load that each household was served in the last interval, W. None in the first.
+        terms: The promised `reliability`, the `ride_through_h`, and the bill's prices other than the tariff.
     """
 
     time: datetime
@@ -83,6 +86,9 @@ class Observation:
     last_lowest_pu: float = 1.0
     battery_estimate: BatteryEstimate | None = None
     battery_standby_w: Floats | float = 0.0
+    last_voltage_v: Floats | None = None
+    last_load_w: Floats | None = None
+    terms: Terms | None = None
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -137,7 +143,11 @@ class Plan:
 
 
 class Controller(Protocol):
-    """Any class with this method. It is built with no arguments, once for each run."""
+    """Any class with this method. It is built once for each run, with `controller.options` as its keywords.
+
+    It may also have a method `forecast_sun(past_sun_pu, past_clear_sky_pu, clear_sky_pu)`, which returns PV per
+    rated watt for each interval of the next 24 hours. Observations then hold that forecast, and its errors.
+    """
 
     def plan(self, observation: Observation) -> Plan:
         """The `Plan` for the rest of the current interval, given what is known now.
@@ -195,6 +205,7 @@ def _part(whole: Observation, section: Section, village: Village) -> Observation
     # Households' errors are independent, so a part's deviation is more than its share of the whole's.
     load_share = load_w[homes].sum() / max(load_w.sum(), 1e-9)
     own = "stored_wh max_discharge_w max_charge_w pv_w critical_w flexible_w flexible_utility"
+    own += " last_voltage_v last_load_w" * (whole.last_load_w is not None)
     shares = dict.fromkeys(("error_mean_w", "error_std_w", "error_scale_w"), pv_share)
     shares |= dict.fromkeys(("net_error_mean_w", "net_error_std_w"), max(pv_share, load_share))
     shares |= {"load_error_mean_w": load_share, "load_error_std_w": load_share**0.5}

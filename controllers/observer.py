@@ -6,11 +6,12 @@ from datetime import datetime
 import numpy as np
 
 from controllers.forecast.batteries import BatteryLearner, KitReadings
+from controllers.forecast.history import PAST_DAYS
 from controllers.forecast.loads import LoadForecaster
 from controllers.forecast.peaks import PeakErrors, Peaks
 from controllers.forecast.solar import SolarForecaster
-from controllers.interface import PAST_DAYS, Observation
-from controllers.prices import Tariff
+from controllers.interface import Observation
+from controllers.terms import Terms
 from plant.arrays import Floats, Ints, Shared
 from plant.signals import Batteries, Command, Conditions, Faults
 from plant.village import Village
@@ -51,12 +52,14 @@ class Observer:
         loads: LoadForecaster,
         peaks: PeakErrors,
         aspects: Aspects,
-        tariff: Tariff,
+        terms: Terms,
     ) -> None:
         self.village, self.solar, self.loads, self.peaks, self.aspects = village, solar, loads, peaks, aspects
-        self.tariff, self.interval_h = tariff, 24 / loads.per_day
+        self.terms, self.interval_h = terms, 24 / loads.per_day
         self.batteries = BatteryLearner(village, self.interval_h)
         self._last_lowest_pu = 1.0
+        self._last_voltage_v: Floats | None = None
+        self._last_load_w: Floats | None = None
         self._last_firm: bool | None = None
         # What each household's panel is measured to be worth: less than its rating once shaded or broken.
         self._effective_w = village.pv_rated_w
@@ -79,10 +82,11 @@ class Observer:
             )
             self._effective_w = blended_w * (measured.pv_w > 0)
 
-    def learn_kits(self, readings: KitReadings, command: Command) -> None:
-        """What the kits measured of themselves in that interval, and the command that was in force at its end."""
+    def learn_kits(self, readings: KitReadings, load_w: Floats, command: Command) -> None:
+        """What the kits measured in that interval, the load that they served, and the last command in force."""
         self.batteries.observe(readings, command)
         self._last_lowest_pu = float(readings.voltage_v.min()) / self.village.feeder.voltage_v
+        self._last_voltage_v, self._last_load_w = readings.voltage_v[-1].copy(), load_w
 
     def observe(
         self,
@@ -127,9 +131,12 @@ class Observer:
             net_error_mean_w=peak_mean_w[1] + sun.error_mean_pu * total_w,
             net_error_std_w=np.sqrt(peak_variance[1] + (sun.error_std_pu * total_w) ** 2),
             last_firm=self._last_firm,
-            import_per_kwh=self.tariff.day_from(minute, 60 * self.interval_h, time.weekday()),
+            import_per_kwh=self.terms.tariff.day_from(minute, 60 * self.interval_h, time.weekday()),
             past_sun_pu=history.sun_pu[past],
             past_clear_sky_pu=history.clear_sky_pu[past],
             last_lowest_pu=self._last_lowest_pu,
             battery_estimate=self.batteries.estimate,
+            last_voltage_v=self._last_voltage_v,
+            last_load_w=self._last_load_w,
+            terms=self.terms,
         )

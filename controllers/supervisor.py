@@ -105,9 +105,10 @@ def _checked(plan: Plan, observation: Observation) -> Floats:
 
 def _describe(error: BaseException) -> str:
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    ours = Path(__file__).parent in Path(frame.filename).parents
+    ours = isinstance(error, BadPlan) or Path(__file__).parent in Path(frame.filename).parents
     place = "" if ours else f" ({Path(frame.filename).name}, line {frame.lineno})"
-    return f"{type(error).__name__}: {str(error)[:300]}{place}"
+    kind = BadPlan if isinstance(error, BadPlan) else type(error)
+    return f"{kind.__name__}: {str(error)[:300]}{place}"
 
 
 def command_for(

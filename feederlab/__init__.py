@@ -10,6 +10,7 @@ from feederlab import _siblings
 
 if TYPE_CHECKING:
     from controllers.interface import Controller, Observation, Plan
+    from controllers.planning.drjcc import DRJCC
     from feederlab.api import compare, drill, run, run_bench, sweep
     from feederlab.errors import InputError
     from feederlab.results.result import Result
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from feederlab.text import Note
 
 __all__ = [
+    "DRJCC",
     "Controller",
     "InputError",
     "Note",
@@ -34,18 +36,19 @@ __all__ = [
 
 _siblings.claim()
 _HOMES = {
-    "InputError": "errors",
-    "Note": "text",
-    "Scenario": "scenario.load",
-    "load": "scenario.load",
-    "Result": "results.result",
+    "DRJCC": "controllers.planning.drjcc",
+    "InputError": "feederlab.errors",
+    "Note": "feederlab.text",
+    "Scenario": "feederlab.scenario.load",
+    "load": "feederlab.scenario.load",
+    "Result": "feederlab.results.result",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'feederlab' has no attribute {name!r}")
-    return getattr(import_module(f"feederlab.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(_HOMES.get(name, "feederlab.api")), name)
 
 
 def __dir__() -> list[str]:

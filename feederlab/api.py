@@ -38,8 +38,8 @@ def run(
     Args:
         scenario: A `Scenario`, a scenario file or a bundled name.
         out: The result folder. Without one, the files last as long as the result does, and no report is built.
-        controller: A name, "FILE.py:CLASS", or a `Controller` class or object. By default the scenario's, which
-            extends Ding, Morstyn and McCulloch (2022), doi:10.1109/TSG.2022.3150397.
+        controller: A name, "FILE.py:CLASS", "exec:COMMAND", "mqtt", or a `Controller` class or object.
+            By default the scenario's.
         overwrite: Whether to replace an earlier result in `out`.
     """
     setup = announced(prepare(loaded(scenario), controller))
@@ -98,18 +98,20 @@ def compare(
     out: Out = None,
     *,
     only: str | Iterable[str] = (),
-    controller: ControllerChoice = None,
+    controller: ControllerChoice | list[ControllerChoice] = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
     """Run the controllers on the same weather and outages. Returns a row for each, as in compare.csv.
 
     Args:
         only: The entrants' names; by default all. The scenario's own controller always takes part.
-        controller: One more entrant, in place of the scenario's. The other arguments are those of `run`.
+        controller: One more entrant, in place of the scenario's, or a list of them. The other arguments are
+            those of `run`.
     """
     from feederlab.studies.compare import prepare_comparison, run_comparison
 
-    plan = prepare_comparison(loaded(scenario), controller, only)
+    several = controller if isinstance(controller, list | tuple) else [controller]
+    plan = prepare_comparison(loaded(scenario), several, only)
     announced(plan.setup)
     result = in_folder(lambda folder: run_comparison(plan, folder, _unwatched), out, overwrite)
     return pd.DataFrame(concluded(result, plan.setup.notes).summary["runs"])
@@ -131,7 +133,7 @@ def sweep(
         vary: The values for each dotted key, such as {"battery.capacity_wh": [20, 60]}.
         jobs: The number of local processes.
         scheduler: The address of a Dask scheduler, to run on a cluster instead.
-        controller: A name or "FILE.py:CLASS". The other arguments are those of `run`.
+        controller: As text, and not as a class or an object. The other arguments are those of `run`.
     """
     from feederlab.studies.sweep import plain_variations, prepare_sweep, run_sweep, sweep_folder
 

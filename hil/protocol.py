@@ -137,6 +137,14 @@ class Topics:
     def stop(self) -> str:
         return f"feederlab/{topic_level(self.bench)}/stop"
 
+    @property
+    def to_controller(self) -> str:
+        return self._of("controller", "ask")
+
+    @property
+    def from_controller(self) -> str:
+        return self._of("controller", "answer")
+
     def command(self, kit: str) -> str:
         return self._of(kit, "cmd")
 

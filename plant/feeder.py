@@ -39,6 +39,11 @@ class Feeder(Shared):
     line_m: Floats | None = None  # by line; only transients need it, for the inductance
     _cache: Cache = field(default_factory=Cache, init=False, repr=False)
 
+    def __post_init__(self) -> None:
+        # Users' controllers are handed these.
+        for array in (self.line_ends, self.line_ohm, self.household_bus):
+            array.flags.writeable = False
+
     @classmethod
     def from_lines(
         cls,

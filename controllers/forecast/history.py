@@ -5,6 +5,7 @@ import numpy as np
 from plant.arrays import Flags, Floats, Ints
 
 TWILIGHT_PU = 0.02  # keeps the clear-sky index finite as the sun sets
+PAST_DAYS = 60  # that a user's controller or forecaster is shown
 RECENT = np.arange(1, 13)  # intervals back
 DAYS_BACK = np.arange(1, 15)
 

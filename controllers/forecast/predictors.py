@@ -1,9 +1,6 @@
-"""Ways to predict the clear-sky index from a `History`.
+"""Ways to predict the clear-sky index from a `History`."""
 
-`next_index` gives each origin's own interval as seen from its start, and `day_index` the next 24 hours as seen now.
-"""
-
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -22,6 +19,14 @@ _BOOSTING = {
     "force_col_wise": True,
     "verbose": -1,
 }
+
+
+class Predictor(Protocol):
+    def next_index(self, history: History, origins: Ints) -> Floats:
+        """For each origin's own interval, as seen from its start."""
+
+    def day_index(self, history: History) -> Floats:
+        """For the next 24 hours, as seen now."""
 
 
 class Persistence(Shared):

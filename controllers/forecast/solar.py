@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.forecast.history import History
-from controllers.forecast.predictors import Boosted, ExternalForecast, Persistence, Trees
+from controllers.forecast.predictors import Boosted, ExternalForecast, Persistence, Predictor, Trees
 from plant.arrays import Floats, Ints, clip
 
 LEAST_DAYS = 21  # of measured daylight before trees beat persistence
@@ -16,8 +16,6 @@ PRIOR_STD, PRIOR_WEIGHT = 0.3, 2  # a wide guess at the index's error, worth so 
 LEAST_SCALE = 0.01
 MAX_SCORES = 5000
 MAX_INDEX = 2.0
-
-Predictor = Persistence | ExternalForecast | Boosted
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +32,8 @@ class SolarForecast:
 
 class SolarForecaster:
     """With `learn_scale` it also predicts how large the next error may be, for a calibrated margin."""
+
+    memory_days = MEMORY_DAYS
 
     def __init__(
         self, history: History, seed: int, learn_scale: bool = False, outside_pu: Floats | None = None
@@ -81,12 +81,17 @@ class SolarForecaster:
         predicted = clip(self.predictor.next_index(self.history, intervals), 0.0, MAX_INDEX)
         return predicted - self.history.index[intervals]
 
-    def _fit(self) -> None:
-        history, per_day = self.history, self.history.per_day
+    def _usable(self) -> Ints:
+        """The past intervals to learn from."""
+        history = self.history
         usable = np.flatnonzero(history.daylight & history.measured & np.roll(history.measured, 1))
-        usable = usable[usable >= history.now - MEMORY_DAYS * per_day]
+        usable = usable[usable >= history.now - self.memory_days * history.per_day]
         if isinstance(self.predictor, ExternalForecast):
-            usable = usable[~np.isnan(self.predictor.sun_pu[usable])]
+            return usable[~np.isnan(self.predictor.sun_pu[usable])]
+        return usable
+
+    def _fit(self) -> None:
+        history, per_day, usable = self.history, self.history.per_day, self._usable()
         day = (history.now - 1 - usable) // per_day  # refits happen at midnight
         days = len(np.unique(day))
         training, self.held_out = usable[day % HELD_OUT_EVERY > 0], usable[day % HELD_OUT_EVERY == 0]

@@ -181,3 +181,10 @@ class Schedule:
             (stored_wh - np.maximum(village.full_wh, seen.stored_wh)).max(),
         )
         return float(np.max(breaches))
+
+
+def horizon_for(objective: str, steps: str, interval_h: float, foresight: bool = False) -> Horizon:
+    """A plan for the bill has one interval, except the oracle's, which has the whole day that it sees."""
+    if objective == "bill" and not foresight:
+        return Horizon(interval_h, growing=False, hours=interval_h)
+    return Horizon(interval_h, growing=steps == "growing")

@@ -1,17 +1,22 @@
 """How large a shortfall a plan must cover."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controllers.interface import Observation
 from controllers.planning.ambiguity import safety_factor
+from controllers.terms import Terms
 from controllers.voltage_limits import voltage_limits
 from plant.arrays import Floats, clip
 
 AIM = 0.8  # of the allowed risk, for a margin that learns; the rest is for other causes and a run of finite length
 DAYLIGHT_PU = 0.018
 TOLERANCE_W = 0.01
+
+MarginFunction = Callable[[Observation, float], ArrayLike]  # from the allowed risk to the shortfall in W
 
 
 class Margin(ABC):
@@ -118,10 +123,12 @@ class NetLoadMargin(Margin):
         self._daylight = int(observation.clear_sky_pu[0] > DAYLIGHT_PU)
         supply_w = observation.discharge_limit_w.sum() + observation.village.grid_w * observation.grid_up
         self._had_power = supply_w > 2 * observation.critical_w[0].sum()
+        return clip(self.shortfall_w(observation), 0.0, self._most_w(observation))
+
+    def _most_w(self, observation: Observation) -> Floats | float:
+        """All the sun that is forecast, and the load's own margin."""
         load_w = observation.load_error_mean_w + self._factor(observation) * observation.load_error_std_w
-        return clip(
-            self.shortfall_w(observation), 0.0, observation.pv_w.sum(axis=1) + np.maximum(load_w, 0.0)
-        )
+        return observation.pv_w.sum(axis=1) + np.maximum(load_w, 0.0)
 
     def risked_w(self, cover_w: float) -> float:
         """The part of the present interval's margin at which the voltage need not hold. It may be negative."""
@@ -139,3 +146,42 @@ class NetLoadMargin(Margin):
 
     def _factor(self, observation: Observation) -> Floats:
         return np.where(observation.clear_sky_pu > DAYLIGHT_PU, self.factors[1], self.factors[0])
+
+
+class OwnSolarMargin(Margin):
+    """A user's function, in the place of `MomentMargin`."""
+
+    def __init__(self, function: MarginFunction, risk: float) -> None:
+        self._function, self._risk = function, risk
+
+    def shortfall_w(self, observation: Observation) -> Floats:
+        intervals = len(observation.clear_sky_pu)
+        given_w = np.asarray(self._function(observation, self._risk), dtype=float)
+        if given_w.shape not in ((), (intervals,)):
+            raise ValueError(f"the margin has shape {given_w.shape}, not one number or ({intervals},)")
+        if not np.isfinite(given_w).all():
+            raise ValueError("the margin holds NaN or infinity")
+        return np.broadcast_to(given_w, intervals)
+
+
+class OwnNetLoadMargin(NetLoadMargin):
+    """A user's function, in the place of μ + λσ. Nothing caps it, as a load can surprise by any amount."""
+
+    def __init__(self, function: MarginFunction, risk: float) -> None:
+        super().__init__("moments", risk)
+        self._own = OwnSolarMargin(function, risk)
+
+    def shortfall_w(self, observation: Observation) -> Floats:
+        return self._own.shortfall_w(observation)
+
+    def _most_w(self, observation: Observation) -> Floats | float:
+        return np.inf
+
+
+def margin_for(terms: Terms, own: MarginFunction | None = None) -> Margin:
+    risk, net_load = 1 - terms.reliability, terms.margin == "net_load"
+    if own is not None:
+        return OwnNetLoadMargin(own, risk) if net_load else OwnSolarMargin(own, risk)
+    if net_load:
+        return NetLoadMargin(terms.ambiguity, risk)
+    return CalibratedMargin(risk) if terms.ambiguity == "calibrated" else MomentMargin(terms.ambiguity, risk)

@@ -19,10 +19,12 @@ from feederlab.bench.summary import CapacityFit, zero_of
 from feederlab.bench.voltage.coupling import Coupling, Setpoints, with_own_curves
 from feederlab.cosim.kits import KitStep, LoggedEvent, Propose, StopRun
 from feederlab.errors import bad_input
+from feederlab.remote.mqtt import LOCAL, Broker
 from feederlab.scenario.bench import EMULATED
 from feederlab.setup.prepare import Setup
 from feederlab.setup.spans import spans_of
 from hil.bridge.pace import LOCKSTEP
+from hil.mqtt.address import parse_address
 from hil.protocol import Reading, Setpoint
 from plant.kernel.tables import Table
 from plant.signals import KitReports, MeasuredCurves
@@ -156,9 +158,15 @@ def connect(
     names = outside(bench)
     # Emulated kits in lockstep wait for the controller, however long it takes, so they need no process.
     opened = open_station if speed_of(bench) == LOCKSTEP and not names else open_apart
+    channel = setup.controller.channel
+    guest = channel if isinstance(channel, Broker) and channel.address is None else None
+    if guest and not broker:  # at the usual port, for the controller to find it
+        listen = listen or LOCAL
     with opened(setup.scenario, setup.clock, broker, listen) as station:
         try:
             address, wait_s, notes = station.introduction()
+            if guest:
+                guest.address = parse_address(broker or address, "--broker")
             if names:
                 listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
                 say(f"waiting up to {wait_s:g} s for {listed} on {address}")

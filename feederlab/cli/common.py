@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.console import Console
 
+from feederlab.errors import bad_input
 from feederlab.results.folder import claim_folder
 from feederlab.runs import Progress
 from feederlab.text import Note, as_ascii
@@ -48,9 +49,11 @@ WeatherOption = Annotated[
     typer.Option("--weather", metavar="FILE", help="Measured weather; repeat to join files."),
 ]
 ControllerOption = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
-        "--controller", metavar="NAME|FILE.py:CLASS", help="drjcc, mpc, rule, backup, oracle, or your own."
+        "--controller",
+        metavar="NAME",
+        help="bill, drjcc, mpc, rule, backup, local or oracle; or yours: FILE.py:CLASS, exec:COMMAND, mqtt.",
     ),
 ]
 SetOption = Annotated[
@@ -64,8 +67,17 @@ class ScenarioOptions:
 
     scenario: ScenarioArgument
     weather: WeatherOption = None
-    controller: ControllerOption = None
+    controllers: ControllerOption = None
     assignments: SetOption = None
+
+    @property
+    def controller(self) -> str | None:
+        """For a command that runs only one."""
+        given = self.controllers or []
+        if len(given) > 1:
+            remedy = "Give one, or put them side by side with `feederlab compare` or `feederlab league`."
+            raise bad_input("--controller", f"it is given {len(given)} times", remedy)
+        return given[0] if given else None
 
     def load(self, *more: str) -> "Scenario":
         """`more` are further KEY=VALUE pairs."""

@@ -61,11 +61,11 @@ def compare(
         ),
     ] = "",
 ) -> None:
-    """Run the controllers side by side on the same weather and outages."""
+    """Run the controllers side by side on the same weather and outages. Repeat --controller for more."""
     loaded = given.load()
     from feederlab.studies.compare import prepare_comparison, run_comparison
 
-    plan = prepare_comparison(loaded, given.controller, only)
+    plan = prepare_comparison(loaded, given.controllers or [], only)
     folder = given.claim_folder(f"{loaded.name}-compare")
     carry_out(folder, plan.setup.notes, partial(run_comparison, plan, folder), _show_comparison)
 

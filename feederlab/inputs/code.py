@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import os
+import shutil
 import site
 import sys
 import sysconfig
@@ -13,7 +14,8 @@ from importlib.machinery import PathFinder
 from importlib.util import cache_from_source, find_spec
 from pathlib import Path
 
-from feederlab.scenario.controllers import BUILT_IN, installed
+from feederlab.remote.program import command_words
+from feederlab.scenario.controllers import BUILT_IN, EXEC, installed
 
 _OWN = ("feederlab", "controllers", "plant")
 _DATA = (".json", ".yaml", ".yml", ".toml", ".ini", ".csv", ".npy", ".npz", ".pkl", ".pt", ".onnx", ".zip")
@@ -24,9 +26,13 @@ _last_seen: dict[
 
 
 def code_digest(controller: str) -> str:
-    """Of feederlab's own source, and of a user's controller: "FILE.py:CLASS" or an entry point's name."""
+    """Of feederlab's own source, and of a user's controller, which is named as on the command line."""
     files: list[Path] = []
-    if ".py" in controller:
+    if controller.startswith(EXEC):  # the program, and each file that its command names
+        program, *arguments = command_words(controller)
+        named = filter(os.path.isfile, [str(shutil.which(program)), *arguments])
+        files = [file for name in named if os.access(name, os.R_OK) for file in _files_behind(Path(name))]
+    elif ".py" in controller:
         files = _files_behind(Path(controller.rpartition(":")[0]))
     elif controller not in BUILT_IN and controller in installed():
         module = installed()[controller].module

@@ -141,6 +141,7 @@ class Recorder:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.setup.controller.close()
         if error is not None:
             self.cut_short = f"{type(error).__name__}: {error}"
         with self._tables:

@@ -1,5 +1,6 @@
 """Faults that show only when one section of a scenario is held against another."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
@@ -7,7 +8,7 @@ from pathlib import Path
 
 from feederlab.errors import suggest
 from feederlab.keys import SUMMARY_KEYS, is_summary_key
-from feederlab.scenario.controllers import BUILT_IN, CUSTOM, installed
+from feederlab.scenario.controllers import BUILT_IN, CUSTOM, installed, is_own
 from feederlab.scenario.equipment import FeederLayout
 from feederlab.scenario.explain import Finding
 from feederlab.scenario.schema import Sections
@@ -21,11 +22,11 @@ def cross_check(scenario: Sections, whole: bool) -> Iterator[Finding]:
         if not is_summary_key(key):
             yield ("expect", key), "summary.json has no such key", suggest(key, SUMMARY_KEYS)
     name = scenario.controller.name
-    if ".py" in name:
+    if is_own(name):
         yield (
             ("controller", "name"),
             "a scenario is data and runs no code",
-            f"Pass --controller {name} instead.",
+            f"Pass --controller {shlex.quote(name)} instead.",
         )
     elif name not in (*BUILT_IN, CUSTOM) and name not in installed():
         yield (

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, JsonValue, model_validator
 
 from controllers.planning.ambiguity import MAX_RISK
 from feederlab.scenario.bench import Bench
@@ -20,6 +20,7 @@ from feederlab.scenario.values import (
     Hours,
     Name,
     Number,
+    Seconds,
     Settings,
     Text,
     WholeSeconds,
@@ -92,6 +93,12 @@ class Control(Settings):
     horizon: Literal["growing", "uniform"] = Field("growing", description="Steps of the 24-hour plan.")
     keep_soc: Fraction = Field(0.95, description="backup: the charge that it holds while the grid is up.")
     cut_soc: Fraction = Field(0.7, description="backup: in a blackout, flexible load is off below this.")
+    options: dict[str, JsonValue] = Field(
+        default_factory=dict, description="Keyword arguments for a controller of your own."
+    )
+    deadline_s: Annotated[Seconds, Field(gt=0, le=3600)] = Field(
+        10.0, description="How long a controller in another process may take to answer."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

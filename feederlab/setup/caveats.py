@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
+from feederlab.scenario.controllers import BUILT_IN
 from feederlab.scenario.library import bundled
 from feederlab.scenario.load import Scenario, load
 from feederlab.scenario.schema import Control
@@ -85,6 +86,8 @@ def unread_by(controllers: Sequence[Control], meant_for: Control, scenario_name:
 
 
 def _read_by(control: Control) -> set[str]:
+    if control.name not in BUILT_IN:  # it may well extend `DRJCC`
+        return {"options", "deadline_s", "outages", *_READ_BY["drjcc"]} - {"allocation"}
     keys = _READ_BY.get(control.name, set())
     if control.objective == "bill" and control.name in ("drjcc", "mpc"):
         return keys - {"horizon"} | {"outages"}

@@ -1,25 +1,34 @@
 """Finding the controller that a user asks for, and building it."""
 
 import os
-import sys
-import traceback
-from collections.abc import Callable
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
-from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from controllers.interface import Controller
-from controllers.planning.horizon import Horizon
+from controllers.planning.horizon import Horizon, horizon_for
 from controllers.prices import Prices, Tariff
 from controllers.rule import Backup, Local, Rule
-from feederlab.errors import InputError, bad_input, suggest
-from feederlab.inputs.code import forget_if_changed
+from controllers.terms import Terms
+from feederlab.errors import bad_input
+from feederlab.inputs.classes import FoundClass, find_class
+from feederlab.remote.channel import Channel
+from feederlab.remote.controller import RemoteController
+from feederlab.remote.program import Program, command_words
 from feederlab.scenario.checks import household_ids
-from feederlab.scenario.controllers import BUILT_IN, CUSTOM, installed
+from feederlab.scenario.controllers import (
+    BUILT_IN,
+    CUSTOM,
+    changes_for,
+    installed,
+    is_mqtt,
+    is_own,
+    is_remote,
+)
 from feederlab.scenario.load import Scenario
 from feederlab.setup.environment import Environment
 
@@ -34,18 +43,54 @@ class ChosenController:
     own: Controller | None = None  # a user's; a built-in one is made anew for each run
     file: Path | None = None
 
+    @property
+    def channel(self) -> Channel | None:
+        """To a controller outside this process."""
+        return self.own.channel if isinstance(self.own, RemoteController) else None
+
+    def close(self) -> None:
+        """The run is over."""
+        if self.channel:
+            self.channel.close()
+
 
 def choose_controller(scenario: Scenario, choice: ControllerChoice) -> tuple[Scenario, ChosenController]:
-    """The controller, and the scenario with its name in it."""
-    if isinstance(choice, str | os.PathLike) and ".py" in str(choice):
-        chosen = _from_file(str(choice))
-    elif choice is None or isinstance(choice, str):
-        scenario = scenario if choice is None else scenario.changed({"controller.name": choice})
+    """The controller, and the scenario with its name in it.
+
+    A user's controller is built here, so that a faulty one is refused before any result is replaced.
+    """
+    if choice is None or (isinstance(choice, str) and not is_own(choice)):
+        scenario = scenario if choice is None else scenario.changed(changes_for(choice, scenario.controller))
         return scenario, _from_name(scenario)
+    if isinstance(choice, str) and is_remote(choice):
+        chosen = ChosenController(choice, _remote(scenario, choice))
     else:
-        kind = choice if isinstance(choice, type) else type(choice)
-        chosen = _own(choice, kind.__name__)
+        chosen = _built(scenario, find_class(choice))
     return scenario.changed({"controller.name": CUSTOM}), chosen
+
+
+def options_for_each(scenario: Scenario, choices: Sequence[ControllerChoice]) -> list[Scenario]:
+    """For controllers that run side by side: the scenario with the `controller.options` that each one takes.
+
+    An option that none of them takes is left in for all, to be refused.
+    """
+    options = scenario.controller.options
+    if not options or len(choices) < 2:
+        return [scenario] * len(choices)
+    taken = [_options_taken(choice, options) for choice in choices]
+    stray = set(options).difference(*taken)
+    return [
+        scenario.changed({"controller.options": {key: options[key] for key in options if key in own | stray}})
+        for own in taken
+    ]
+
+
+def _options_taken(choice: Any, options: Collection[str]) -> set[str]:
+    if isinstance(choice, str) and is_remote(choice):
+        return set(options)
+    if isinstance(choice, str) and not is_own(choice) and choice not in installed():
+        return set()
+    return find_class(choice).takes(options)
 
 
 def prices_of(scenario: Scenario) -> Prices:
@@ -57,6 +102,24 @@ def tariff_of(scenario: Scenario) -> Tariff:
     by_minute = np.array(prices.import_by_minute(), dtype=float)
     lost = (prices.flexible_lost_per_kwh, prices.critical_lost_per_kwh)
     return Tariff(by_minute, prices.wear_per_kwh, *lost, prices.off_schedule_per_kwh)
+
+
+def terms_of(scenario: Scenario, margin: str) -> Terms:
+    """`margin` comes from `choose_margin`."""
+    settings = scenario.controller
+    return Terms(
+        reliability=settings.reliability,
+        ride_through_h=settings.ride_through_h,
+        tariff=tariff_of(scenario),
+        prices=prices_of(scenario),
+        objective=settings.objective,
+        ambiguity=settings.ambiguity,
+        margin=margin,
+        solver=settings.solver,
+        horizon=settings.horizon,
+        outages_per_month=settings.outages.per_month,
+        outage_mean_hours=settings.outages.mean_hours,
+    )
 
 
 def choose_margin(scenario: Scenario, environment: Environment) -> str:
@@ -78,9 +141,26 @@ def _from_name(scenario: Scenario) -> ChosenController:
     if name == CUSTOM:
         fault = "this scenario was run with a controller of your own"
         raise bad_input(
-            f"{scenario.name}, controller.name", fault, "Name it again with --controller FILE.py:CLASS."
+            f"{scenario.name}, controller.name",
+            fault,
+            "Name it again with --controller, such as --controller FILE.py:CLASS.",
         )
-    return _own(_guarded(installed()[name].load, name, "loading it"), name)
+    return _built(scenario, find_class(name))
+
+
+def _built(scenario: Scenario, found: FoundClass) -> ChosenController:
+    return ChosenController(found.label, found.build(scenario.controller.options), found.file)
+
+
+def _remote(scenario: Scenario, choice: str) -> RemoteController:
+    channel: Channel
+    if is_mqtt(choice):
+        from feederlab.remote.mqtt import Broker
+
+        channel = Broker(choice, scenario.bench.name, scenario.bench.wait_s)
+    else:
+        channel = Program(command_words(choice))
+    return RemoteController(channel, scenario.controller.options, scenario.controller.deadline_s)
 
 
 def _uses_cones(scenario: Scenario) -> bool:
@@ -88,11 +168,8 @@ def _uses_cones(scenario: Scenario) -> bool:
 
 
 def _horizon(scenario: Scenario) -> Horizon:
-    """A plan for the bill has one interval, except the oracle's, which has the whole day that it sees."""
     settings, interval_h = scenario.controller, scenario.step.control_s / 3600
-    if settings.objective == "bill" and settings.name != "oracle":
-        return Horizon(interval_h, growing=False, hours=interval_h)
-    return Horizon(interval_h, growing=settings.horizon == "growing")
+    return horizon_for(settings.objective, settings.horizon, interval_h, foresight=settings.name == "oracle")
 
 
 def _require_cone_size(scenario: Scenario) -> None:
@@ -108,8 +185,7 @@ def _require_cone_size(scenario: Scenario) -> None:
         )
 
 
-def built_in(scenario: Scenario, margin_kind: str) -> Controller:
-    """`margin_kind` comes from `choose_margin`."""
+def built_in(scenario: Scenario, terms: Terms) -> Controller:
     settings = scenario.controller
     if settings.name == "rule":
         return Rule(settings.ride_through_h)
@@ -117,81 +193,24 @@ def built_in(scenario: Scenario, margin_kind: str) -> Controller:
         return Local()
     if settings.name == "backup":
         return Backup(settings.keep_soc, settings.cut_soc)
-    from controllers.planning.margins import CalibratedMargin, Margin, MomentMargin, NetLoadMargin
-    from controllers.planning.nested import NestedPlanner
-    from controllers.planning.objectives import BillObjective, PaperObjective
+    from controllers.planning.drjcc import nested_controller
+    from controllers.planning.margins import margin_for
+
+    horizon = _horizon(scenario)
+    if not _uses_cones(scenario):
+        return nested_controller(terms, horizon, margin_for(terms) if settings.name == "drjcc" else None)
+    from controllers.paper.allocation import ConePlanner
+    from controllers.paper.cone_model import ConeModel
+    from controllers.planning.objectives import PaperObjective
     from controllers.planning.receding import RecedingHorizon
 
-    horizon, tariff, risk = _horizon(scenario), tariff_of(scenario), 1 - settings.reliability
-    objective = BillObjective(tariff) if settings.objective == "bill" else PaperObjective(prices_of(scenario))
-    common: dict[str, Any] = {"objective": objective, "horizon": horizon, "solver": settings.solver}
-    if _uses_cones(scenario):
-        from controllers.paper.allocation import ConePlanner
-        from controllers.paper.cone_model import ConeModel
-
-        model = partial(
-            ConeModel, ambiguity=settings.ambiguity, correlation=scenario.weather.correlation, **common
-        )
-        cones = partial(ConePlanner, model, settings.allocation, risk, scenario.seed)
-        return RecedingHorizon(cones, horizon, settings.ride_through_h)
-    margin: Margin | None = None
-    if settings.name == "drjcc" and margin_kind == "net_load":
-        margin = NetLoadMargin(settings.ambiguity, risk)
-    elif settings.name == "drjcc":
-        calibrated = settings.ambiguity == "calibrated"
-        margin = CalibratedMargin(risk) if calibrated else MomentMargin(settings.ambiguity, risk)
-    receding = (partial(NestedPlanner, margin=margin, **common), horizon, settings.ride_through_h, margin)
-    if len(horizon) > 1:
-        return RecedingHorizon(*receding)
-    from controllers.planning.bill import BillController
-    from controllers.storage_value.outages import OutageRates
-
-    rates = OutageRates(settings.outages.per_month, settings.outages.mean_hours)
-    return BillController(tariff, rates, *receding)
-
-
-def _from_file(spec: str) -> ChosenController:
-    place = f"--controller {spec}"
-    file, _, name = spec.rpartition(":")
-    if not file.endswith(".py"):
-        raise bad_input(place, "it names no class", f"Write it as {spec}:ClassName.")
-    path = Path(file).expanduser().resolve()
-    # Under a name of its own, so that a file called controllers.py replaces nothing.
-    module_spec = spec_from_file_location(f"feederlab_user_{path.stem}", path)
-    if not path.is_file() or module_spec is None or module_spec.loader is None:
-        raise bad_input(place, f"there is no file {path}", "Check the path.")
-    module = sys.modules[module_spec.name] = module_from_spec(module_spec)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # for the modules that lie beside it
-    forget_if_changed(path)
-    _guarded(partial(module_spec.loader.exec_module, module), place, "importing it")
-    if not hasattr(module, name):
-        classes = [key for key, value in vars(module).items() if hasattr(value, "plan")]
-        remedy = suggest(name, classes) if classes else "Define a class with a plan method."
-        raise bad_input(place, f"{path.name} has no {name}", remedy)
-    return _own(getattr(module, name), f"{path.name}:{name}", path)
-
-
-def _own(given: Any, label: str, file: Path | None = None) -> ChosenController:
-    """A user's controller is built here, so that a faulty one is refused before any result is replaced."""
-    is_factory = isinstance(given, type) or (callable(given) and not hasattr(given, "plan"))
-    controller = _guarded(given, label, "building it with no arguments") if is_factory else given
-    if not callable(getattr(controller, "plan", None)):
-        raise bad_input(
-            label, "it has no plan method", "Give it `def plan(self, observation) -> feederlab.Plan`."
-        )
-    return ChosenController(label, controller, file)
-
-
-def _guarded(action: Callable[[], Any], place: str, doing: str) -> Any:
-    try:
-        return action()
-    except InputError:
-        raise
-    except (Exception, SystemExit) as error:  # the user's code
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        theirs = frame.filename != __file__ and not frame.filename.startswith("<")
-        where = f" at {Path(frame.filename).name}, line {frame.lineno}" if theirs else ""
-        raise bad_input(
-            place, f"{doing} raised {type(error).__name__}: {error}{where}", "Correct that first."
-        ) from None
+    model = partial(
+        ConeModel,
+        ambiguity=settings.ambiguity,
+        correlation=scenario.weather.correlation,
+        objective=PaperObjective(terms.prices),
+        horizon=horizon,
+        solver=settings.solver,
+    )
+    cones = partial(ConePlanner, model, settings.allocation, 1 - settings.reliability, scenario.seed)
+    return RecedingHorizon(cones, horizon, settings.ride_through_h)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from controllers.interface import Controller
+from controllers.terms import Terms
 from feederlab.errors import bad_input
 from feederlab.inputs.weather.series import Place, Weather
 from feederlab.inputs.weather.synthetic import synthetic_weather
@@ -55,9 +56,12 @@ class Setup:
     def margin(self) -> str:
         return control.choose_margin(self.scenario, self.environment)
 
+    def terms(self) -> Terms:
+        return control.terms_of(self.scenario, self.margin)
+
     def build_controller(self) -> Controller:
         own = self.controller.own
-        return control.built_in(self.scenario, self.margin) if own is None else own
+        return control.built_in(self.scenario, self.terms()) if own is None else own
 
 
 def prepare(

@@ -1,8 +1,10 @@
 """The controllers side by side, on the same weather and outages."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from feederlab.errors import bad_input, suggest
 from feederlab.keys import SERVICE_FIGURES, Summary
@@ -12,27 +14,14 @@ from feederlab.runs import Progress
 from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.provenance import summary_head
 from feederlab.runs.simulate import simulate
+from feederlab.scenario.controllers import CONES, ENTRANTS, entrant_settings
 from feederlab.scenario.load import Scenario, to_yaml
+from feederlab.scenario.schema import Control
 from feederlab.setup.caveats import unread_by
-from feederlab.setup.control import ControllerChoice, choose_controller
+from feederlab.setup.control import ControllerChoice, choose_controller, options_for_each
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.studies.figures import FIGURES, figures_of, remarks_of
 
-CONES = ("single", "bonferroni", "evolutionary")
-_PAPER = {"name": "drjcc", "objective": "paper", "allocation": "nested"}
-# What each entrant changes in the scenario's `controller` section.
-ENTRANTS: dict[str, dict[str, str]] = {
-    "rule": _PAPER | {"name": "rule"},
-    "backup": _PAPER | {"name": "backup"},
-    "local": _PAPER | {"name": "local"},
-    "mpc": _PAPER | {"name": "mpc"},
-    "drjcc": _PAPER,
-    "calibrated": _PAPER | {"ambiguity": "calibrated"},
-    "bill": _PAPER | {"objective": "bill"},
-    **{name: _PAPER | {"allocation": name, "margin": "auto"} for name in CONES},
-    "oracle": _PAPER | {"name": "oracle", "objective": "bill"},
-    "paper-oracle": _PAPER | {"name": "oracle"},
-}
 MAX_CONE_HOUSEHOLDS = 30  # above this the paper's model is compared only when asked for by name
 
 
@@ -44,21 +33,36 @@ class Comparison:
 
 
 def prepare_comparison(
-    scenario: Scenario, controller: ControllerChoice, only: str | Iterable[str] = ()
+    scenario: Scenario, controllers: Sequence[ControllerChoice], only: str | Iterable[str] = ()
 ) -> Comparison:
+    """The first of `controllers` takes the place of the scenario's own."""
     only = only.replace(",", " ").split() if isinstance(only, str) else list(only)
     for name in only:
         if name not in ENTRANTS:
             raise bad_input("--only", f"there is no entrant {name!r}", suggest(name, ENTRANTS))
-    setup = prepare(scenario, controller)
+    first, *others = controllers = controllers or [None]
+    scenario, *for_others = options_for_each(scenario, controllers)
+    setup = prepare(scenario, first)
     own = _own_name(setup)
     too_large = CONES if len(setup.village) > MAX_CONE_HOUSEHOLDS else ()
     names = only or [name for name in ENTRANTS if name not in (*too_large, "local")]
-    entrants = {name: setup if name == own else _entrant(setup, name) for name in names}
+    entrants = {
+        name: setup
+        if name == own
+        else _with_controller(setup, entrant_settings(name, setup.scenario.controller))
+        for name in names
+    }
     entrants[own] = setup
+    for choice, given in zip(others, for_others, strict=True):
+        other = _with_controller(setup, given.controller, choice)
+        name = _own_name(other)
+        if other.controller.own is not None:  # two files may well hold classes of the same name
+            spellings = (name + f" ({number})" * (number > 1) for number in itertools.count(1))
+            name = next(spelling for spelling in spellings if spelling not in entrants)
+        entrants.setdefault(name, other)
     # A setting that any entrant reads has its effect on the comparison.
-    controllers = [entrant.scenario.controller for entrant in entrants.values()]
-    unread = unread_by(controllers, scenario.controller, scenario.name)
+    settings = [entrant.scenario.controller for entrant in entrants.values()]
+    unread = unread_by(settings, scenario.controller, scenario.name)
     entrants = {name: replace(entrant, unread=unread) for name, entrant in entrants.items()}
     return Comparison(entrants[own], entrants, own)
 
@@ -73,16 +77,12 @@ def _own_name(setup: Setup) -> str:
     return names.get((name, settings.objective), name)
 
 
-def _entrant(setup: Setup, name: str) -> Setup:
-    settings = setup.scenario.controller
-    own: dict[str, str] = {}
-    if settings.ambiguity == "calibrated" and name != "bill":
-        own["ambiguity"] = "unimodal"
-    if settings.solver == "piqp" and name in CONES:
-        own["solver"] = "auto"
-    changes = {f"controller.{key}": value for key, value in (own | ENTRANTS[name]).items()}
-    scenario, chosen = choose_controller(setup.scenario.changed(changes), None)
-    return replace(setup, scenario=scenario, controller=chosen)
+def _with_controller(
+    setup: Setup, settings: Control | dict[str, Any], choice: ControllerChoice = None
+) -> Setup:
+    scenario, chosen = choose_controller(setup.scenario.changed({"controller": settings}), choice)
+    files = [file for file in setup.files if file != setup.controller.file]
+    return replace(setup, scenario=scenario, controller=chosen, files=(*files, *filter(None, [chosen.file])))
 
 
 def run_comparison(comparison: Comparison, folder: Path, progress: Progress) -> None:
@@ -95,6 +95,8 @@ def run_comparison(comparison: Comparison, folder: Path, progress: Progress) -> 
         for name, setup in comparison.entrants.items():
             _write(folder, summary)
             own_folder = folder / RUNS / safe_name(name)
+            if own_folder.exists():  # two names can have the same safe spelling
+                own_folder = own_folder.with_name(f"{own_folder.name}-{len(runs) + 1}")
             own_folder.mkdir(parents=True)
             result = simulate(setup, own_folder, lambda done: progress((len(runs) + done) / count))
             timing = {"controller.decision_ms_median": result["controller.decision_ms_median"]}

@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from feederlab.errors import InputError
+from feederlab.inputs.classes import class_file
 from feederlab.inputs.code import code_digest
 from feederlab.scenario.checks import input_files
+from feederlab.scenario.controllers import changes_for, is_own, is_remote
 from feederlab.scenario.load import Scenario, load, to_data
 
 # A worker may have several threads, but a run holds the interpreter and CVXPY keeps global state.
@@ -22,7 +24,7 @@ _ONE_AT_A_TIME = threading.Lock()
 class Job:
     values: dict[str, Any]  # of the varied keys
     scenario: dict[str, Any]
-    controller: str | None  # FILE.py:CLASS, a name, or the scenario's own
+    controller: str | None  # as on the command line; None for the scenario's own
     files: dict[str, str]  # the SHA-256 of each path that the two above name
     refusal: str = ""  # why these values make no valid scenario
     code: str = ""  # a digest of what does not travel with the job: feederlab, and the controller's modules
@@ -38,21 +40,23 @@ class JobMaker:
     """Makes the jobs of one controller, which is named as on the command line. None is each scenario's own."""
 
     def __init__(self, scenario: Scenario, controller: str | None) -> None:
-        """A controller that cannot run this `scenario` is refused here, before any result is replaced."""
-        self.own = bool(controller and ".py" in controller)  # whether no scenario could name it
-        self._controller, self._files = controller, []
-        if controller and self.own:
-            from feederlab.setup.control import choose_controller
-
-            file = choose_controller(scenario, controller)[1].file
-            self._controller, self._files = f"{file}:{controller.rpartition(':')[2]}", [Path(str(file))]
-        elif controller:
-            scenario.changed({"controller.name": controller})  # which refuses a name that is unknown
+        self.own = bool(controller and is_own(controller))  # whether no scenario could name it
+        self._controller, self._files, self._tried = controller, [], not self.own
+        if controller and self.own and not is_remote(controller):
+            file = class_file(controller)
+            self._controller, self._files = f"{file}:{controller.rpartition(':')[2]}", [file]
+        elif controller and not self.own:
+            scenario.changed(changes_for(controller, scenario.controller))  # which refuses an unknown name
         self._code_digest = cache(code_digest)
         self._file_digest = cache(lambda path: hashlib.sha256(path.read_bytes()).hexdigest())
 
     def job(self, scenario: Scenario, values: dict[str, Any]) -> Job:
         """`values` are what sets this run apart from the study's others."""
+        if not self._tried:  # so that a faulty controller is refused before any result is replaced
+            from feederlab.setup.control import choose_controller
+
+            choose_controller(scenario, self._controller)
+            self._tried = True
         files = {str(path): self._file_digest(path) for path in (*input_files(scenario), *self._files)}
         code = self._code_digest(self._controller or scenario.controller.name)
         return Job(values, to_data(scenario), self._controller, files, code=code)

@@ -18,6 +18,7 @@ from feederlab.results.cells import write_rows
 from feederlab.results.folder import DEFAULT_ROOT, safe_name, write_json
 from feederlab.results.studies import spelt
 from feederlab.runs import Progress
+from feederlab.scenario.controllers import changes_for
 from feederlab.scenario.load import Scenario, parse_assignments, to_yaml
 from feederlab.studies.batch import Batch, batch_folder
 from feederlab.studies.figures import FIGURES, figures_of, remarks_of
@@ -86,7 +87,7 @@ def prepare_sweep(scenario: Scenario, controller: str | None, variations: Mappin
     if all(job.refusal for job in jobs):
         raise InputError(*dict.fromkeys(refusals))
     if controller and not maker.own:
-        scenario = scenario.changed({"controller.name": controller})
+        scenario = scenario.changed(changes_for(controller, scenario.controller))
     return Sweep(scenario, tuple(variations), tuple(jobs))
 
 

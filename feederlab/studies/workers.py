@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from feederlab.errors import bad_input
+from feederlab.scenario.controllers import is_mqtt
 from feederlab.studies.jobs import Job, run_job
 
 CONNECT_S = 15
@@ -19,16 +20,19 @@ def finished_jobs(
     jobs: Sequence[Job], processes: int, scheduler: str | None
 ) -> Generator[tuple[Job, dict[str, Any]], None, None]:
     """Each job with its outcome, as they finish."""
-    if scheduler is None and min(processes, len(jobs)) <= 1:
-        for job in jobs:
+    here = scheduler is None and min(processes, len(jobs)) <= 1
+    waiting: deque[Job] = deque()
+    for job in jobs:
+        if here or is_mqtt(job.controller or ""):  # one device can serve only one run at a time
             yield job, run_job(job, *_contents(job))
+        else:
+            waiting.append(job)
+    if not waiting:
         return
     from distributed import as_completed
 
     with ExitStack() as stack:
         client = _connect(stack, scheduler) if scheduler else _start_local(stack, min(processes, len(jobs)))
-
-        waiting = deque(jobs)
         running: dict[Any, Job] = {}
         finishing = as_completed()
         while waiting or running:

@@ -46,7 +46,7 @@ def make_drill(folder):
 
 
 def make_compare(folder):
-    run_comparison(prepare_comparison(scenario(days=1), None, ["rule", "drjcc"]), folder, lambda done: None)
+    run_comparison(prepare_comparison(scenario(days=1), [], ["rule", "drjcc"]), folder, lambda done: None)
     write_report(folder)
 
 
