@@ -8,6 +8,7 @@ from plant.arrays import Flags, Floats, Ints
 from plant.kernel.compiler import compilable, compiled
 
 TWILIGHT_PU = 0.02  # keeps the clear-sky index finite as the sun sets
+PAST_DAYS = 60  # that a user's controller or forecaster is shown
 RECENT, DAYS_BACK = 12, 14  # the intervals and the days that features look back on
 FEATURES = 17
 

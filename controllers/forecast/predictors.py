@@ -1,7 +1,6 @@
-"""Ways to predict the clear-sky index from a `History`.
+"""Ways to predict the clear-sky index from a `History`."""
 
-`next_index` gives each origin's own interval as seen from its start, and `day_index` the next 24 hours as seen now.
-"""
+from typing import Protocol
 
 import numpy as np
 
@@ -10,6 +9,14 @@ from controllers.forecast.trees import Trees
 from plant.arrays import Floats, Ints, Shared
 
 LEADS_H = (0.5, 1, 2, 3, 4.5, 6, 8, 10, 12, 14, 16, 18, 20, 22)
+
+
+class Predictor(Protocol):
+    def next_index(self, history: History, origins: Ints) -> Floats:
+        """For each origin's own interval, as seen from its start."""
+
+    def day_index(self, history: History) -> Floats:
+        """For the next 24 hours, as seen now."""
 
 
 class Persistence(Shared):
