@@ -16,13 +16,12 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import numpy as np
 
 import feederlab
-from benchmarks.earlier import ROOT
+from benchmarks.tools import WEATHER
 from feederlab.cosim.simulators import Context
 from feederlab.cosim.world import advance
 from feederlab.runs.state import RunState
 from feederlab.setup.prepare import prepare
 
-WEATHER = ROOT.parent / "shared" / "data" / "weather"
 SITES = {
     "Temixco": {
         "weather.file": WEATHER / "temixco_2019-2021.csv",

@@ -5,13 +5,16 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 ROOT = Path(__file__).resolve().parent.parent
 _QUANTITY = re.compile(r"([\d,]*\.?\d+) (µs|ms|s|MB)\b")
+
+Measured = TypeVar("Measured")
 
 
 class Earlier(NamedTuple):
@@ -42,6 +45,24 @@ def checked_out(commit: str) -> Iterator[Path]:
             sys.exit(f"--against {commit}: git knows no such commit. Name one from `git log`.")
         subprocess.run(["tar", "-x", "-C", folder], input=tree.stdout, check=True)
         yield Path(folder)
+
+
+@contextmanager
+def trees(against: str | None) -> Iterator[list[Path]]:
+    """This checkout, and then the earlier commit's if one is named."""
+    if against is None:
+        yield [ROOT]
+    else:
+        with checked_out(against) as earlier:
+            yield [ROOT, earlier]
+
+
+def in_turns(measure: Callable[[Path], Measured], checkouts: Sequence[Path]) -> list[Measured]:
+    """Measures all at once on one core. A shared machine's speed can halve within a run, and so all meet the same."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    with ThreadPoolExecutor(len(checkouts)) as threads:
+        return list(threads.map(measure, checkouts))
 
 
 def importing_from(tree: Path) -> dict[str, str]:

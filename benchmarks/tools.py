@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import json
 import os
 import subprocess
 import sys
@@ -16,8 +17,12 @@ import feederlab
 from benchmarks.earlier import ROOT, figures_at, importing_from
 from feederlab.results.result import read_summary
 from feederlab.scenario.load import parse_assignments
+from feederlab.setup.prepare import prepare
+from feederlab.setup.spans import OUTAGE
 
 Figures = Iterator[tuple[str, str]]
+
+WEATHER = ROOT.parent / "shared" / "data" / "weather"
 
 # Those in the first row take the scenario changes, such as a measured weather file.
 ON_A_SCENARIO = (
@@ -31,13 +36,14 @@ ON_A_SCENARIO = (
     "years",
     "sweep",
     "episodes",
+    "gym_step",
 )
 OTHERS = ("transients", "commands", "reading", "bench_latency")
 
 
 def print_figures(name: str, assignments: Sequence[str], against: str | None) -> None:
     measure = import_module(f"benchmarks.{name}").measure
-    if name in ("years", "plant_step"):  # they run the earlier commit themselves
+    if name in ("years", "plant_step", "gym_step"):  # they run the earlier commit themselves
         measure, against = partial(measure, against=against), None
     earlier = figures_at(against, name, assignments) if against else None
     for label, figure in measure(assignments) if name in ON_A_SCENARIO else measure():
@@ -49,6 +55,30 @@ def print_figures(name: str, assignments: Sequence[str], against: str | None) ->
 def scenario(assignments: Sequence[str], changes: dict[str, Any]) -> "feederlab.Scenario":
     warnings.simplefilter("ignore", UserWarning)  # the runs' notes
     return feederlab.load(None, parse_assignments(assignments) | changes)
+
+
+def at_temixco(assignments: Sequence[str]) -> list[str]:
+    """The assignments, on the measured weather of Temixco unless they name a weather file themselves."""
+    if "weather.file" in parse_assignments(assignments):
+        return list(assignments)
+    site = "site={latitude: 18.84, longitude: -99.24, timezone: Etc/GMT+6}"
+    return [f"weather.file={WEATHER / 'temixco_2019-2021.csv'}", site, "start=2020-07-01", *assignments]
+
+
+def with_listed_outages(name: str, assignments: Sequence[str]) -> list[str]:
+    """The assignments, and one that lists the scenario's outages, since another commit may draw other ones."""
+    setup = prepare(feederlab.load(name, parse_assignments(assignments)))
+    clock = setup.clock
+    outages = [
+        {
+            "start": clock.time(span.start).isoformat(),
+            "hours": round((span.end - span.start) * clock.plant_s / 3600, 6),
+            "announced": span.announced,
+        }
+        for span in setup.timeline.during(0, clock.ticks)
+        if span.kind == OUTAGE
+    ]
+    return [*assignments, f"start={clock.first_day}", f"outages={json.dumps(outages)}"]
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -1,45 +1,30 @@
-"""The CPU time of a year of `village` and of `weak-grid`, beside an earlier commit's year of `village`.
+"""The CPU time and memory of a year of `weak-grid`, under `bill` and under `backup`, beside an earlier commit's.
 
-A shared machine's speed can halve within such a run. So the runs take turns on one core, and meet the same minutes.
+Each is a `feederlab run` from start to exit. The weather is Temixco's, unless `--set` names another file.
 """
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
-from pathlib import Path
-from statistics import mean
-from typing import NamedTuple
+from functools import partial
 
-from benchmarks.earlier import ROOT, checked_out
-from benchmarks.tools import Figures, run_bundled
+from benchmarks.earlier import in_turns, trees
+from benchmarks.tools import Figures, at_temixco, run_bundled, with_listed_outages
 
-
-class Year(NamedTuple):
-    cpu_s: float
-    peak_mb: float
-    cost: float
+# `weak-grid` plans for the bill unless it is told otherwise.
+CONTROLLERS = {"bill": [], "backup": ["controller.name=backup"]}
 
 
 def measure(assignments: Sequence[str], against: str | None = None) -> Figures:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-
-    def year(name: str, tree: Path, times: int = 1) -> Year:
-        runs = [run_bundled([*assignments, "days=365"], name, tree) for _ in range(times)]
-        finished, summary = runs[0]
-        return Year(mean(each.cpu_s for each, _ in runs), finished.peak_mb, summary["cost"]["total"])
-
-    with checked_out(against) if against else nullcontext() as tree, ThreadPoolExecutor(3) as threads:
-        # Twice, to last about as long as the others.
-        running = {"village": threads.submit(year, "village", ROOT, 2)}
-        running["weak-grid"] = threads.submit(year, "weak-grid", ROOT)
-        if tree:
-            running[f"village at {against}"] = threads.submit(year, "village", tree)
-    years = {label: each.result() for label, each in running.items()}
-    name, yardstick = list(years.items())[-1 if against else 0]
-    for label, (cpu_s, peak_mb, cost) in years.items():
-        yield (
-            label,
-            f"{cpu_s:.0f} s ({cpu_s / yardstick.cpu_s:.2f} of {name}), {peak_mb:.0f} MB, cost {cost:.2f}",
-        )
+    year = with_listed_outages("weak-grid", ["days=365", *at_temixco(assignments)])
+    with trees(against) as checkouts:
+        for tree in checkouts:  # so that Python's and numba's caches are full
+            run_bundled([*at_temixco(assignments), "days=1"], "weak-grid", tree)
+        for name, choice in CONTROLLERS.items():
+            runs = in_turns(partial(run_bundled, [*year, *choice], "weak-grid"), checkouts)
+            for label, (finished, summary) in zip((name, f"{name} at {against}"), runs, strict=False):
+                yield (
+                    label,
+                    f"{finished.cpu_s:.0f} s, {finished.peak_mb:.0f} MB; {summary['hours'] / 24:.0f} days, "
+                    f"{summary['service']['outage_h']:.1f} h of outage, bill {summary['bill']['total']:.2f}",
+                )
+            if against:
+                yield f"{name}, ratio", f"{runs[0][0].cpu_s / runs[1][0].cpu_s:.3f}"
