@@ -98,7 +98,7 @@ def backup_at(
         return BackupEnergy.pooled(village, observation.need_wh[intervals])
     outage, starts = observation.announced_outage > 0, intervals + 1
     lengths = np.full(len(starts), max(ride_through_h, guard_h * unknown_end) / interval_h)
-    if outage.any():
+    if guard_h and outage.any():
         beyond = np.inf if outage[-1] else len(outage)
         grid_back = np.append(np.where(outage, beyond, np.arange(len(outage))), beyond)
         left = np.minimum.accumulate(grid_back[::-1])[::-1][starts] - starts

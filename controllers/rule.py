@@ -39,10 +39,11 @@ class _SunFirst(ABC):
         pv_w, flexible_w = float(seen.pv_w[0].sum()), float(seen.flexible_w[0].sum())
         critical_w = float(seen.critical_w[0].sum()) + village.port_standby_w * len(village)
         grid_w = village.grid_w if seen.grid_up else 0.0
-        spare_w = min(max(spare_w, -charge_w.sum()), discharge_w.sum())
+        lowest_w, highest_w = -float(charge_w.sum()), float(discharge_w.sum())
+        spare_w = min(max(spare_w, lowest_w), highest_w)
         served_w = min(max(self._flexible_w(seen, spare_w, pv_w + grid_w - critical_w), 0.0), flexible_w)
         short_w = critical_w + served_w - pv_w
-        battery_w = min(max(min(short_w, spare_w), short_w - grid_w, -charge_w.sum()), discharge_w.sum())
+        battery_w = min(max(min(short_w, spare_w), short_w - grid_w, lowest_w), highest_w)
         surplus_w = max(battery_w - short_w, 0.0)
         return ExplainedPlan(
             battery_w=_shared(battery_w, discharge_w if battery_w > 0 else charge_w),
@@ -108,7 +109,7 @@ class Local:
 
 
 def _shared(total_w: float, room_w: Floats) -> Floats:
-    return room_w * (total_w / room_w.sum()) if total_w else np.zeros_like(room_w)
+    return room_w * (total_w / room_w.sum()) if total_w else np.zeros(len(room_w))
 
 
 def _usable_wh(seen: Observation) -> Floats:

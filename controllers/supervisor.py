@@ -16,6 +16,7 @@ from plant.signals import Command
 from plant.village import Village
 
 ABSURD_W = 1e9
+_UNEXPLAINED = ExplainedPlan(0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Supervisor:
             fallback = f"rule in place of {self.name}: {_describe(error)}"
             plan = self.rule.plan(observation)
             arrays = _checked(plan, observation)
-        told = plan if isinstance(plan, ExplainedPlan) else ExplainedPlan(0.0)
+        told = plan if isinstance(plan, ExplainedPlan) else _UNEXPLAINED
         if told.from_last_plan:
             fallback = f"last plan of {self.name}: {'; '.join(told.retries)}"
         battery_w, reserve_w, pv_w, allowed, extra_w = arrays
@@ -65,7 +66,7 @@ class Supervisor:
             battery_w[list(setpoint_w)] = list(setpoint_w.values())
         reserve_w, pv_w = np.maximum(reserve_w, 0.0), np.maximum(pv_w, 0.0)
         command = command_for(
-            observation, battery_w, reserve_w, pv_w, allowed, max(float(extra_w.mean()), 0.0), told.busbar_pu
+            observation, battery_w, reserve_w, pv_w, allowed, max(float(extra_w[0]), 0.0), told.busbar_pu
         )
         took_ms = (time.perf_counter() - started) * 1000
         return Decision(
@@ -130,12 +131,15 @@ def command_for(
         homes = section.households
         if not len(homes):
             continue
-        weight = reserve_w[homes] if reserve_w[homes].any() else 1.0 * (seen.max_discharge_w[homes] > 0)
-        share[homes] = weight / weight.sum() if weight.any() else 1 / len(homes)
+        weight, own_w = reserve_w[homes], injection_w[homes]
+        if not (total := weight.sum()):
+            weight = seen.max_discharge_w[homes] > 0
+            total = np.count_nonzero(weight)
+        share[homes] = weight / total if total else 1 / len(homes)
         # Voltages that are all k times as high carry k² times the power.
-        root_pu = np.take(busbar_pu, homes[0], mode="clip")
-        bus_v = root_pu * part.feeder.flow_v(injection_w[homes] / root_pu**2)
+        root_pu = float(np.asarray(busbar_pu).take(homes[0], mode="clip"))
+        bus_v = root_pu * part.feeder.flow_v(own_w / root_pu**2)
         planned_v[homes] = bus_v[part.feeder.household_bus]
         if section.has_busbar and seen.grid_up:
-            grid_w = max(part.feeder.line_loss_w(bus_v) - float(injection_w[homes].sum()) + extra_w, 0.0)
+            grid_w = max(part.feeder.line_loss_w(bus_v) - float(own_w.sum()) + extra_w, 0.0)
     return Command(battery_w, share, planned_v, allowed, min(grid_w, village.grid_w))

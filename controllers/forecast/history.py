@@ -43,7 +43,7 @@ class History:
         """The clear-sky index: PV yield over that of a clear sky."""
         return self.index[np.maximum(intervals, -1)]
 
-    def clearness(self, origins: Ints, span: int) -> Floats:
+    def clearness(self, origins: Ints | int, span: int) -> Floats:
         """The part of the clear sky's energy that arrived in the `span` intervals before each origin."""
         return _clearness(self._sun_sum, self._clear_sum, origins, span)
 
@@ -56,7 +56,7 @@ class History:
 
 
 @compilable
-def _clearness(sun_sum: Floats, clear_sum: Floats, origin: Ints, span: int) -> Floats:
+def _clearness(sun_sum: Floats, clear_sum: Floats, origin: Ints | int, span: int) -> Floats:
     """For one origin or for many."""
     since = np.maximum(origin - span, 0)
     # The extra terms answer "half" where there was no daylight to judge by.

@@ -30,13 +30,14 @@ class Persistence(Shared):
         return np.where(history.daylight[origins - 1] & ~np.isnan(last), last, usual)
 
     def day_index(self, history: History) -> Floats:
-        now, leads = np.array([history.now]), np.arange(history.per_day)
-        usual = self._usual(history, now, now + leads)
-        weight = np.exp(-leads * 24 / history.per_day / self.FADE_H) * history.daylight[history.now]
-        return usual + weight * (self.next_index(history, now) - usual[0])
+        now, per_day = history.now, history.per_day
+        usual, last = self._usual(history, now, slice(now, now + per_day)), history.index[now - 1]
+        if not (history.daylight[now] and history.daylight[now - 1]) or np.isnan(last):
+            return usual
+        return usual + np.exp(-np.arange(per_day) * 24 / per_day / self.FADE_H) * (last - usual[0])
 
     @staticmethod
-    def _usual(history: History, origins: Ints, targets: Ints) -> Floats:
+    def _usual(history: History, origins: Ints | int, targets: Ints | slice) -> Floats:
         clear = history.clear_sky_pu[targets] / history.unit_pu[targets]
         return history.clearness(origins, 3 * history.per_day) * clear
 

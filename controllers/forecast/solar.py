@@ -62,17 +62,18 @@ class SolarForecaster:
         if self._forecast is None:
             if history.now >= self._refit_at:
                 self._fit()
-            ahead = history.now + np.arange(history.per_day)
+            ahead, slot = slice(history.now, history.now + history.per_day), history.now % history.per_day
             unit_pu = history.unit_pu[ahead] * (history.clear_sky_pu[ahead] > 0)
-            mean, std, scale = self._moments[:, ahead % history.per_day]
+            mean, std, scale = self._moments[:, slot : slot + history.per_day]
+            scale_pu = scale * unit_pu
             if self._scale and history.daylight[history.now]:
-                scale[0] = self._scale_at(ahead[:1])[0]
+                scale_pu[0] = self._scale_at(np.array([history.now]))[0] * unit_pu[0]
             self._forecast = SolarForecast(
                 clip(self.predictor.day_index(history), 0.0, MAX_INDEX) * unit_pu,
-                history.clear_sky_pu[ahead],
+                history.clear_sky_pu[ahead].copy(),
                 mean * unit_pu,
                 std * unit_pu,
-                scale * unit_pu,
+                scale_pu,
                 self._ranked,
             )
         return self._forecast
@@ -109,7 +110,7 @@ class SolarForecaster:
             )
             scales = self._scale_at(self.held_out)
             typical_scale, _ = _moments_by_time_of_day(scales, self.held_out % per_day, per_day)
-        self._moments = np.array([mean, std, np.maximum(typical_scale, LEAST_SCALE)])
+        self._moments = np.tile([mean, std, np.maximum(typical_scale, LEAST_SCALE)], 2)  # for two days
         self._scores = (errors / np.maximum(scales, LEAST_SCALE))[-MAX_SCORES:]
         self._ranked = np.sort(self._scores)
         self._refit_at = history.now + per_day * (min(REFIT_DAYS, days // 2) if days >= LEAST_DAYS else 1)

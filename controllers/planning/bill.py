@@ -44,7 +44,7 @@ class BillController(RecedingHorizon):
             outlook = replace(outlook, backup=self._backup(observation), deliverable=True)
         part.overrun_wh = _overrun_wh(part, observation)
         value = part.estimator.value(observation, self.rates)
-        return replace(outlook, storage_value=value.less(max(part.overrun_wh, 0.0)))
+        return replace(outlook, storage_value=value.less(part.overrun_wh) if part.overrun_wh > 0 else value)
 
     def _backup(self, seen: Observation) -> BackupEnergy:
         """In a blackout, for what is left of the ride-through. Before one, also what must be charged now for later."""

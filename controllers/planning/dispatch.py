@@ -201,9 +201,9 @@ class Dispatch:
             pv_w=clip(outlook.pv_w - value(balance.curtailed_w), 0.0, outlook.pv_w),
             flexible_w=flexible_w,
             critical_w=critical_w,
-            grid_w=value(balance.grid_w),
+            grid_w=value(balance.grid_w).copy(),  # the next solution overwrites a value
             unkept=frozenset(name for name, used in self.slack_used().items() if used[0] > SLACK_USED),
-            extra_w=value(balance.extra_w) if self.form.extra_load else np.zeros(self.shape[0]),
+            extra_w=value(balance.extra_w).copy() if self.form.extra_load else np.zeros(self.shape[0]),
         )
 
 

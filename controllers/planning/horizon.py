@@ -100,7 +100,7 @@ class Outlook:
         if not observation.grid_up and not observation.outage_end_known:
             connected[:] = False
         connected[0] = observation.grid_up  # a change within the interval brings a new plan
-        overhead_w = village.port_standby_w + np.reshape(loss_w, (-1, 1)) / len(village)
+        overhead_w = village.port_standby_w + np.asarray(loss_w).reshape(-1, 1) / len(village)
         return cls(
             observation,
             horizon.mean(observation.pv_w),
@@ -155,7 +155,7 @@ class Schedule:
 
     def stored_wh(self, hours: Floats) -> Floats:
         seen = self.outlook.observation
-        return seen.stored_wh - np.cumsum(seen.village.drain_w(self.battery_w) * hours[:, None], axis=0)
+        return seen.stored_wh - (seen.village.drain_w(self.battery_w) * hours[:, None]).cumsum(axis=0)
 
     def neglects_backup(self, hours: Floats) -> bool:
         """Whether it holds energy that could not get out, or spends backup energy while the grid is up."""
@@ -173,14 +173,14 @@ class Schedule:
         battery_w = self.battery_w
         stored_wh = self.stored_wh(hours)[: 1 if self.pooled else None]
         breaches = (
-            np.abs(self.injection_w.sum(axis=1) + self.grid_w - self.extra_w).max() / len(village),
-            -self.grid_w.min(),
-            (battery_w - seen.max_discharge_w).max(),
-            (-battery_w - seen.max_charge_w).max(),
-            (np.minimum(village.empty_wh, seen.stored_wh) - stored_wh).max(),
-            (stored_wh - np.maximum(village.full_wh, seen.stored_wh)).max(),
+            np.abs(self.injection_w.sum(axis=1) + self.grid_w - self.extra_w) / len(village),
+            -self.grid_w,
+            battery_w - seen.max_discharge_w,
+            -battery_w - seen.max_charge_w,
+            np.minimum(village.empty_wh, seen.stored_wh) - stored_wh,
+            stored_wh - np.maximum(village.full_wh, seen.stored_wh),
         )
-        return float(np.max(breaches))
+        return float(np.concatenate(breaches, axis=None).max())
 
 
 def horizon_for(objective: str, steps: str, interval_h: float, foresight: bool = False) -> Horizon:

@@ -85,16 +85,16 @@ class RiskAccount:
     LEAST_MISSES = -1.5  # any deeper, and plans would refuse all flexible load and be no firmer
 
     def __init__(self, risk: float) -> None:
-        self._earned, self._spare = self.AIM * risk, np.zeros(2)
+        self._earned, self._spare = self.AIM * risk, [0.0, 0.0]
 
     def tested(self, daylight: bool) -> float:
         """The multiple of the margin at which the voltage must hold."""
-        return 1 - float(self._spare[: 1 + daylight].min()) / self.MOST_MISSES
+        return 1 - min(self._spare[: 1 + daylight]) / self.MOST_MISSES
 
     def enter(self, daylight: bool, missed: bool, on_the_lines: bool) -> None:
-        spare = self._spare[: 1 + daylight]
-        least = self.LEAST_MISSES if on_the_lines else np.minimum(spare, 0.0)
-        spare[:] = clip(spare + self._earned - missed, least, self.MOST_MISSES)
+        for kind, spare in enumerate(self._spare[: 1 + daylight]):
+            least = self.LEAST_MISSES if on_the_lines else min(spare, 0.0)
+            self._spare[kind] = min(max(spare + self._earned - missed, least), self.MOST_MISSES)
 
 
 class NetLoadMargin(Margin):

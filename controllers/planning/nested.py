@@ -22,7 +22,7 @@ from controllers.planning.solvers import solve, solver_chain
 from controllers.planning.stored_energy import EvenCharge, RideThrough
 from controllers.solving.compiled import CompiledQp
 from controllers.voltage_limits import voltage_limits
-from plant.arrays import Cache, Floats
+from plant.arrays import Cache
 from plant.village import Village
 
 DROOP_SHARE = 0.85  # of the grid converter's dead band; the lines take the rest
@@ -77,17 +77,18 @@ class _Program:
             squared = [term for part in self.parts for group in part.groups for term in group.squared]
             self.problem = CompiledQp(self.problem, squared, 1 / len(village))
 
-    def load(self, outlook: Outlook, cover_w: Floats, end_price: float) -> Callable[[], Schedule]:
+    def load(self, outlook: Outlook) -> Callable[[], Schedule]:
         """Returns what reads the solution."""
-        read, voltage = self._load_parts(outlook, cover_w, end_price), self.voltage
+        read, voltage = self._load_parts(outlook), self.voltage
         return read if voltage is None else lambda: voltage.with_busbar(read())
 
-    def _load_parts(self, outlook: Outlook, cover_w: Floats, end_price: float) -> Callable[[], Schedule]:
+    def _load_parts(self, outlook: Outlook) -> Callable[[], Schedule]:
         if len(self.parts) == 1:
-            self.parts[0].load(replace(outlook, cover_w=cover_w, end_price=end_price))
+            self.parts[0].load(outlook)
             return lambda: self.parts[0].schedule(outlook)
-        (first, later), now = self.parts, outlook.part(slice(1), cover_w=cover_w[:1])
-        then = self.clusters.pooled(outlook.part(slice(1, None), cover_w=cover_w[1:], end_price=end_price))
+        (first, later), cover_w = self.parts, np.asarray(outlook.cover_w)
+        now = outlook.part(slice(1), cover_w=cover_w[:1], end_price=0.0)
+        then = self.clusters.pooled(outlook.part(slice(1, None), cover_w=cover_w[1:]))
         first.load(now)
         later.load(then)
         return lambda: self.clusters.joined(outlook, first.schedule(now), later.schedule(then))
@@ -119,22 +120,24 @@ class NestedPlanner:
         cover_w = np.zeros(len(self.horizon))
         if self.margin is not None:
             cover_w = self.horizon.mean(self.margin.cover_w(outlook.observation))
-        if isinstance(self.margin, NetLoadMargin):
-            outlook = replace(outlook, risked_w=self.margin.risked_w(cover_w[0]))
+        risked_w = self.margin.risked_w(cover_w[0]) if isinstance(self.margin, NetLoadMargin) else 0.0
+        end_price = self.objective.end_price(self.horizon, outlook)
+        outlook = replace(outlook, cover_w=cover_w, risked_w=risked_w, end_price=end_price)
         shedding, network = not (self.quick and outlook.grid_w.all()), not self.quick
         while True:
-            schedule = self._solve(outlook, cover_w, shedding, network)
+            schedule = self._solve(outlook, shedding, network)
             if not shedding and (schedule.grid_w > outlook.grid_w).any():
                 shedding = True
             elif not network and not self.network.carries(schedule, self.net_load):
                 shedding = network = True
             else:  # where none is needed, what is left of the reserve is the solver's rounding
-                return replace(schedule, reserve_w=schedule.reserve_w * (cover_w > LEAST_WIDTH)[:, None])
+                schedule.reserve_w[cover_w <= LEAST_WIDTH] = 0.0
+                return schedule
 
-    def _solve(self, outlook: Outlook, cover_w: Floats, shedding: bool, network: bool) -> Schedule:
+    def _solve(self, outlook: Outlook, shedding: bool, network: bool) -> Schedule:
         form = Form(shedding, outlook.deliverable, outlook.storage_value is not None, self.net_load)
         if (form, network) not in self._programs:
             self._programs[form, network] = _Program(self, form, network)
         program = self._programs[form, network]
-        read = program.load(outlook, cover_w, self.objective.end_price(self.horizon, outlook))
+        read = program.load(outlook)
         return solve(program.problem, solver_chain(self.solver, cones=False), read, self.horizon.hours)

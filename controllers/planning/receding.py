@@ -69,7 +69,10 @@ class RecedingHorizon:
                 self.parts[key] = Part(self.planner_for(seen.village))
             plans.append((section, self._plan_part(self.parts[key], seen)))
         plan = join_sections(len(observation.village), plans)
-        self._safe_down_to = (observation.time, float(np.sum(np.asarray(plan.pv_w) - plan.reserve_w)))
+        self._safe_down_to = (
+            observation.time,
+            float(np.subtract(np.asarray(plan.pv_w), plan.reserve_w).sum()),
+        )
         return plan
 
     def _learn(self, observation: Observation) -> None:
@@ -122,7 +125,7 @@ def step_as_plan(
     schedule: Schedule, step: int, now: Observation, failure: str | None = None
 ) -> ExplainedPlan:
     wanted_w = schedule.outlook.flexible_w[step]
-    allowed = np.divide(schedule.flexible_w[step], wanted_w, out=np.ones_like(wanted_w), where=wanted_w > 0)
+    allowed = np.divide(schedule.flexible_w[step], wanted_w, out=np.ones(len(wanted_w)), where=wanted_w > 0)
     return ExplainedPlan(
         battery_w=clip(schedule.battery_w[step], -now.charge_limit_w, now.discharge_limit_w),
         reserve_w=schedule.reserve_w[step],

@@ -67,6 +67,8 @@ class CompiledQp:
         self._columns = {
             v: slice(at := program.var_id_to_col[v.id], at + v.size) for v in problem.variables()
         }
+        self._x = np.zeros(size)  # the last solution, and below it each variable's view of that
+        self._views = [(v, self._x[at].reshape(v.shape, order="F")) for v, at in self._columns.items()]
 
         # The tensor maps (parameters, 1) to the matrix [A −b; −G h], flattened by columns.
         tensor = program.A.tocoo()
@@ -112,7 +114,7 @@ class CompiledQp:
             self._solver = None  # it may hold NaN by now
             # Refinement is slower, and finishes the few plans in a thousand that stall without it.
             return status.name if refined else self.solve(options, refined=True)
-        self._store(np.array(self._solver.result.x))
+        self._store(self._solver.result.x)
         return None
 
     def solve_in_cvxpy(self, run: Callable[[cp.Problem], str | None]) -> str | None:
@@ -136,5 +138,6 @@ class CompiledQp:
         return [vectors[part] for part in self._parts]
 
     def _store(self, x: Floats) -> None:
-        for variable, columns in self._columns.items():
-            variable.save_value(x[columns].reshape(variable.shape, order="F"))
+        self._x[:] = x
+        for variable, view in self._views:
+            variable.save_value(view)

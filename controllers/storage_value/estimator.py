@@ -1,6 +1,7 @@
 """Keeps the value of stored energy up to date for one connected village."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -43,20 +44,16 @@ class ValueEstimator:
     def value(self, seen: Observation, rates: OutageRates) -> StorageValue:
         interval_s = round(seen.interval_h * 3600)
         start_s = interval_start_s(seen.time, seen.interval_h)
-        every = max(
-            n
-            for n in range(1, 16)
-            if n == 1 or (3600 % (n * interval_s) == 0 and n * seen.interval_h <= STEP_H)
-        )
+        every = _intervals_per_step(interval_s)
         step = int((start_s - self._refreshed_s) // (every * interval_s))
-        notices = bool(seen.announced_outage.any())
-        situation = (notices, int((seen.max_discharge_w > 0).sum()))
+        notices = np.count_nonzero(seen.announced_outage) > 0
+        situation = (notices, np.count_nonzero(seen.max_discharge_w))
         if start_s >= self._due_s or situation != self._made_for:
             self._refresh(seen, rates, every, step)
             self._refreshed_s, self._made_for, step = start_s, situation, 0
             self._due_s = start_s + 3600 * (NOTICE_REFRESH_H if notices else REFRESH_H)
         recent = slice(-3 * len(seen.pv_w), None)
-        now = sky.classes(seen.past_sun_pu[recent], seen.past_clear_sky_pu[recent], seen.interval_h)[-1]
+        now = sky.present_class(seen.past_sun_pu[recent], seen.past_clear_sky_pu[recent], seen.interval_h)
         marginal = self._marginal(self._expected[step, self._state(seen, rates), now])
         premium = np.maximum(marginal - self._beyond, 0.0)
         return StorageValue(self._segment_wh, premium, self._counted_wh, self._beyond)
@@ -69,7 +66,7 @@ class ValueEstimator:
         return 0 if seen.grid_up or seen.outage_end_known else 1 + self._grid.at(rates.grid.age_h)
 
     def _marginal(self, to_go: Floats) -> Floats:
-        return -np.diff(to_go) / self._segment_wh
+        return (to_go[..., :-1] - to_go[..., 1:]) / self._segment_wh
 
     def _refresh(self, seen: Observation, rates: OutageRates, every: int, steps_since: int) -> None:
         step_h = every * seen.interval_h
@@ -147,6 +144,12 @@ class ValueEstimator:
             returns=np.append(self._grid.returns, self._repair.returns),
             grows_older=np.append(self._grid.grows_older, self._repair.grows_older),
         )
+
+
+@cache
+def _intervals_per_step(interval_s: int) -> int:
+    fitting = (n for n in range(1, 16) if 3600 % (n * interval_s) == 0 and n * interval_s <= 3600 * STEP_H)
+    return max(fitting, default=1)
 
 
 def _by_step(by_interval: Floats, every: int) -> Floats:

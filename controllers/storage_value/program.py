@@ -43,7 +43,9 @@ class StorageValue:
 
     def less(self, doubtful_wh: float) -> "StorageValue":
         """The value if so much of the energy may be gone before it can be used."""
-        return replace(self, segment_wh=np.append(self.segment_wh[0] + doubtful_wh, self.segment_wh[1:]))
+        segment_wh = self.segment_wh.copy()
+        segment_wh[0] += doubtful_wh
+        return replace(self, segment_wh=segment_wh)
 
 
 @dataclass(frozen=True)

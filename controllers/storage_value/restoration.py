@@ -12,9 +12,9 @@ from scipy.special import expit, ndtr
 
 from plant.arrays import Floats
 
-AGES_H = np.array(
-    [0, 0.25, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 10, 12, 16, 24, 48]
-)  # where classes begin
+# Where the classes begin, and where they end.
+AGES_H = np.array([0, 0.25, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 10, 12, 16, 24, 48])
+_ENDS_H = np.append(AGES_H[1:], np.inf)
 MEMORY_H = 120 * 24.0
 # The prior is log-normal, with a long tail: one outage in 23 lasts four times the mean, against one in 55 if lengths
 # were exponential. It turns exponential only as far as that fits the counts better.
@@ -35,7 +35,7 @@ class AgeChain:
 
     def at(self, age_h: float) -> int:
         """The class of an outage that has lasted so long."""
-        return int(np.searchsorted(self.begins_h, age_h, side="right")) - 1
+        return int(self.begins_h.searchsorted(age_h, side="right")) - 1
 
 
 class Restoration:
@@ -58,14 +58,12 @@ class Restoration:
             self.age_h = 0.0
             return
         (ended, outlasted, spent_h), before_h = self._counts, self.age_h
-        self.age_h = round(
-            before_h + hours, 9
-        )  # so that an outage of exactly four hours does not outlast them
-        ends_h = np.append(AGES_H[1:], np.inf)
-        spent_h += np.maximum(np.minimum(self.age_h, ends_h) - np.maximum(before_h, AGES_H), 0.0)
-        outlasted += (before_h <= ends_h) & (ends_h < self.age_h)
+        # Rounded, so that an outage of exactly four hours does not outlast them.
+        self.age_h = round(before_h + hours, 9)
+        spent_h += np.maximum(np.minimum(self.age_h, _ENDS_H) - np.maximum(before_h, AGES_H), 0.0)
+        outlasted += (before_h <= _ENDS_H) & (self.age_h > _ENDS_H)
         if restored:
-            ended[np.searchsorted(ends_h, self.age_h)] += 1
+            ended[np.searchsorted(_ENDS_H, self.age_h)] += 1
             self.age_h = 0.0
 
     @property

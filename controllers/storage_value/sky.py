@@ -1,5 +1,6 @@
 """The sky as a Markov chain over a few classes of clearness, from the last weeks' sunshine."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.signal import lfilter
 from controllers.forecast.time_of_day import sharing
 from plant.arrays import Floats, Ints
 
-EDGES = np.array([0.3, 0.55, 0.75, 0.9])  # of the smoothed clear-sky index
+EDGES = (0.3, 0.55, 0.75, 0.9)  # of the smoothed clear-sky index
 CLASSES = len(EDGES) + 1
 MEMORY_H = 5.0  # of daylight: long enough for the class at dusk to say something about tomorrow
 NEIGHBOURS_H = 1.0
@@ -23,6 +24,14 @@ def classes(sun_pu: Floats, clear_pu: Floats, step_h: float) -> Ints:
     smoothed = lfilter([1 - keep], [1, -keep], np.array([sun_pu[day], clear_pu[day]]))
     index = np.append(_PRIOR_INDEX[2], smoothed[0] / smoothed[1])
     return np.searchsorted(EDGES, index[np.append(0, np.cumsum(day))])
+
+
+def present_class(sun_pu: Floats, clear_pu: Floats, step_h: float) -> int:
+    """The last of `classes`, without all those before it."""
+    day = clear_pu > 0
+    sun_pu, clear_pu = sun_pu[day], clear_pu[day]
+    weights = np.exp(np.arange(-len(sun_pu), 0) * (step_h / MEMORY_H))
+    return bisect_left(EDGES, (weights @ sun_pu) / (weights @ clear_pu) if len(weights) else _PRIOR_INDEX[2])
 
 
 @dataclass(frozen=True, eq=False)

@@ -71,8 +71,9 @@ class Part(mosaik_api_v3.Simulator):
     def next_interval(self, tick: int) -> int:
         return tick - tick % self.clock.per_interval + self.clock.per_interval
 
-    def surroundings(self, day: list[Surroundings], tick: int) -> Surroundings:
-        return day[tick // self.clock.per_interval % self.clock.per_day]
+    def surroundings(self, tick: int) -> Surroundings:
+        """Sun and loads answer to nothing in the world, so they are looked up and need no simulator."""
+        return self.context.setup.environment.at(tick // self.clock.per_interval)
 
 
 class Inlet(Part):
@@ -99,16 +100,6 @@ class GridEvents(Part):
             timeline.follow(tick, inputs)
         change = timeline.next_change(tick)
         return {"status": timeline.status(tick), "steady_until": change}, change
-
-
-class Weather(Part):
-    """Sends a day at a time, since each step through mosaik costs more than the weather does."""
-
-    OUTPUTS = ("day",)
-
-    def advance(self, tick: int) -> Outputs:
-        ticks = self.clock.per_day * self.clock.per_interval
-        return {"day": self.context.setup.environment.day(tick // ticks)}, tick - tick % ticks + ticks
 
 
 class Control(Part):
@@ -170,14 +161,13 @@ class Physics(Part):
     It hands each interval to the scorer as soon as that is whole, and so before the next is planned.
     """
 
-    INPUTS = ("decisions", "day", "status", "steady_until", "kit_step", "inputs")
+    INPUTS = ("decisions", "status", "steady_until", "kit_step", "inputs")
     OUTPUTS = ("steps", "sky")  # of the interval so far
 
     def advance(
         self,
         tick: int,
         decisions: Decisions,
-        day: list[Surroundings],
         status: Status,
         steady_until: int,
         kit_step: KitStep | None = None,
@@ -187,7 +177,7 @@ class Physics(Part):
         until = tick + 1 if kit_step else min(steady_until, self.next_interval(tick))
         if not within:
             self._record = Steps.blank(plant.village, self.clock.per_interval)
-        now, around = slice(within, within + until - tick), self.surroundings(day, tick)
+        now, around = slice(within, within + until - tick), self.surroundings(tick)
         given = (decisions[-1][1].command, inputs.over(around.conditions(now)), status.faults)
         if kit_step and kit_step.reports:
             plant.follow(*given, kit_step.reports, self._record[now])
@@ -208,15 +198,13 @@ class Physics(Part):
 class Exchange(Part):
     """Has the kits answer the plant's coming step."""
 
-    INPUTS = ("decisions", "day", "status", "steps")
+    INPUTS = ("decisions", "status", "steps")
     OUTPUTS = ("kit_step",)
 
-    def advance(
-        self, tick: int, decisions: Decisions, day: list[Surroundings], status: Status, steps: Any
-    ) -> Outputs:
+    def advance(self, tick: int, decisions: Decisions, status: Status, steps: Any) -> Outputs:
         # `steps` is there to make mosaik finish the plant's last step first.
         assert self.context.kits is not None
         within = tick % self.clock.per_interval
-        conditions = self.surroundings(day, tick).conditions(slice(within, within + 1))
+        conditions = self.surroundings(tick).conditions(slice(within, within + 1))
         propose = partial(self.state.plant.propose, decisions[-1][1].command, conditions, status.faults)
         return {"kit_step": self.context.kits.exchange(tick, propose)}, tick + 1

@@ -14,13 +14,12 @@ if sys.platform == "win32":
 else:  # mosaik starts a dozen tasks for each step, and this loop takes a quarter off their cost
     from uvloop import new_event_loop
 
-_OFFLINE = ("GridEvents", "Weather", "Control", "Physics")
+_OFFLINE = ("GridEvents", "Control", "Physics")
 
 _WIRES = (
     ("Inlet", "inputs", "GridEvents Control Physics"),
     ("GridEvents", "status", "Control Physics Exchange"),
     ("GridEvents", "steady_until", "Control Physics"),
-    ("Weather", "day", "Physics Exchange"),
     ("Control", "decisions", "Physics Exchange"),
     ("Exchange", "kit_step", "Physics"),
 )
@@ -55,7 +54,10 @@ def advance(context: Context, until_tick: int) -> None:
                 if source in entities and target in entities:
                     world.connect(entities[source], entities[target], attribute, **delay)
         try:
-            world.run(until_tick - state.tick, print_progress=False)
+            # Grid events may run ahead, which spares every step some waiting, unless the outside can change them.
+            world.run(
+                until_tick - state.tick, print_progress=False, lazy_stepping=context.outside is not None
+            )
         finally:
             world.loop.run_until_complete(_cancel_others())
     if state.tick != until_tick:

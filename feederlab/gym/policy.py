@@ -3,6 +3,7 @@
 Nothing here reads the solar forecast: training that takes longer than a short episode, so episodes go without.
 """
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -34,13 +35,14 @@ def action_space(households: int) -> Box:
 
 def vector(seen: Observation) -> Vector:
     village, prices = seen.village, seen.import_per_kwh
-    angle = (seen.time.hour + seen.time.minute / 60) * np.pi / 12
+    angle = (seen.time.hour + seen.time.minute / 60) * math.pi / 12
+    notices = seen.announced_outage[: round(NOTICE_H / seen.interval_h)]
     overall = (
-        np.sin(angle),
-        np.cos(angle),
+        math.sin(angle),
+        math.cos(angle),
         seen.grid_up,
-        seen.announced_outage[: round(NOTICE_H / seen.interval_h)].mean(),
-        np.clip(prices[0] / max(prices.max(), 1e-12), 0.0, 1.0),
+        notices.sum() / len(notices),
+        min(max(prices[0] / max(prices.max(), 1e-12), 0.0), 1.0),
         min(seen.clear_sky_pu[0], MOST_PU),
         _clearness(seen),
     )

@@ -54,6 +54,7 @@ class Timeline:
             np.array([getattr(s, edge) for s in self.spans]) for edge in ("start", "end")
         )
         self._changes = sorted({*self._starts.tolist(), *self._ends.tolist(), FOREVER})
+        self._any_announced = any(span.announced for span in self.spans)
 
     def during(self, start: int, end: int) -> list[Span]:
         """The spans that overlap these ticks."""
@@ -76,7 +77,8 @@ class Timeline:
 
     def notices(self, start: int, per_interval: int, count: int) -> Floats:
         """By interval from tick `start`: the fraction that is announced to be without the grid."""
-        spans = [span for span in self.during(start, start + per_interval * count) if span.announced]
+        end = start + per_interval * count
+        spans = [span for span in self.during(start, end) if span.announced] if self._any_announced else []
         if not spans:
             return np.zeros(count)
         down = np.zeros(per_interval * count)
