@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from feederlab.cli import bench, devices, fit, paper, report, run, scenarios, weather
+from feederlab.cli import bench, devices, drill, fit, paper, report, run, scenarios, weather
 from feederlab.cli.common import Exit, adapt_output, errors, printable
 from feederlab.errors import InputError
 from feederlab.runs.signals import interrupt_on_signals
@@ -25,7 +25,7 @@ app = typer.Typer(
 for _command in (
     run.run,
     run.compare,
-    run.drill,
+    drill.drill,
     run.sweep,
     paper.paper,
     bench.bench,
