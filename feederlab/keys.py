@@ -10,6 +10,14 @@ SEED = "seed"  # the one key of a sweep that is pure chance
 FAMILIES = ("reserve", "discharge", "charge", "energy", "v_min", "v_max", "delivery")
 BILL_TERMS = ("import", "wear", "lost_load", "off_schedule")  # of each interval; a run adds its stored energy
 NOT_FIRM = ("voltage", "load", "import")  # why an interval may not be
+LOADS = ("critical", "flexible")
+# Each limit that the plant can find, and its cause in shortfalls.csv.
+CAUSE_OF = {
+    **{name: name for name in ("refused", "battery_empty", "battery_power", "battery_failed")},
+    **dict.fromkeys(("household_converter", "grid_converter"), "converter"),
+    **dict.fromkeys(("thin_line", "cut_line"), "line"),
+}
+CAUSES = tuple(dict.fromkeys(CAUSE_OF.values()))
 FAILED_TRANSIENTS = ("unsettled", "dark", "unstable")  # the outcomes in transients.csv that fail a verdict
 LEAST_OWN_SHARE = 0.5  # of its decisions, for a controller to be credited with a result
 # What a verdict may rest on: the keys of a summary's `caveats`, each with its words in the verdict.
@@ -36,6 +44,7 @@ _SECTIONS = {
     "service.targets": "lit served firm",
     "service.ci": "lit served firm firm_daylight steady",
     "service.not_firm": " ".join(NOT_FIRM),
+    "shortfalls": " ".join(f"{cause}_wh" for cause in CAUSES),
     "bill": "currency total per_day import wear lost_load off_schedule stored_energy",
     "equipment": "battery_life_years shortest_battery_life_years per_year price_per_kwh",
     "controller": "name forecaster decisions fallbacks solver_retries unkept_promises decision_ms_median "

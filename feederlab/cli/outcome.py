@@ -14,8 +14,9 @@ from feederlab.cli.common import Exit, console, note, printable, progress_bar
 from feederlab.errors import InputError
 from feederlab.keys import Summary
 from feederlab.results.folder import release_folder
-from feederlab.results.headlines import CAVEAT, headlines, note_lines, subject
+from feederlab.results.headlines import CAVEAT, MISSED, main_lines, note_lines, subject
 from feederlab.results.result import read_summary
+from feederlab.results.story import story
 from feederlab.runs import Progress
 
 
@@ -27,7 +28,9 @@ def show(lines: Iterable[tuple[str, str]]) -> None:
         )
         console.print(
             f"  {label:<17} {printable(text)}",
-            style="bold red" if bad else {"Verdict": "bold", CAVEAT: "yellow"}.get(label),
+            style="bold red"
+            if bad or text.startswith(MISSED)
+            else {"Verdict": "bold", CAVEAT: "yellow"}.get(label),
         )
 
 
@@ -43,7 +46,7 @@ def show_table(
 
 
 def show_run(summary: Summary) -> None:
-    show(headlines(summary))
+    show(main_lines(summary))
 
 
 def carry_out(
@@ -67,6 +70,8 @@ def carry_out(
     finally:
         release_folder(folder)
     console.print(printable(f"{summary['name']}: {subject(summary)}"), style="bold")
+    if sentences := story(summary):
+        console.print("", *(f"  {printable(sentence)}" for sentence in sentences), "", sep="\n")
     describe(summary)
     # Notes were shown before the work, but a warning bears repeating beside the figures.
     show((label, text) for label, text in note_lines(summary) if text not in notes or label != "Note")

@@ -9,6 +9,12 @@ SUN_CHECK_FAILED = "SUN CHECK FAILED"  # starts the one note that puts every fig
 CAVEAT = "Rests on"  # the label of a caveat's line
 ADDED_CLOUDS = ", with minute-scale clouds added"
 NOT_RECORDED = "not recorded"  # in a result of an earlier format
+MISSED = "MISSED: "  # starts the terminal's line for a figure that is below its target
+# Lines that only the report shows. Beside a verdict they would distract from it, or seem to deny it.
+_DETAILS = ("Not served", "95 % confidence", "Paper's figure", "Paper's cost")
+_SCHEDULE = ("Supply steady", "Import schedule")
+_DRILL_DETAILS = ("Starts survived", "Worst start", "Flexible load", "Supply firm", "Dark spells")
+_UNUSED_SHARE = 0.1  # of the import: a schedule that books this much more makes `firm` look better than it is
 
 Line = tuple[str, str]  # a label and its text
 
@@ -112,6 +118,38 @@ def headlines(summary: Summary) -> list[Line]:
             done += f", {duration(summary['hours'])} into the run"
         lines.append(("Incomplete", f"{summary['cut_short'] or 'not finished'} after {done}"))
     return lines + expectation_lines(summary)
+
+
+def main_lines(summary: Summary) -> list[Line]:
+    """The few of `headlines` that follow the story in a terminal, with a mark on each target that was missed."""
+    service, energy = summary["service"], summary["energy"]
+    hidden, missed = {*_DETAILS}, set()
+    if energy["unused_import_wh"] <= _UNUSED_SHARE * energy["grid_wh"]:
+        hidden.update(_SCHEDULE)
+    if summary["kind"] == "drill":
+        hidden.update(_DRILL_DETAILS, ["Shortest survival"] * (not summary["drill"]["failed_starts"]))
+    else:
+        labels = {"lit": "Lights on", "served": "Energy served", "firm": "Supply firm"}
+        labels["least_served"] = labels["served"]
+        missed = {labels[name] for name in missed_targets(service)}
+    return [
+        (label, MISSED * (label in missed) + text)
+        for label, text in headlines(summary)
+        if label not in hidden
+    ]
+
+
+def achieved(service: Summary) -> dict[str, float]:
+    """For each target, the figure that is held against it. Firm supply is promised for daylight too."""
+    found = {}
+    for name in service["targets"]:
+        figures = [service[key] for key in (name, f"{name}_daylight") if service.get(key) is not None]
+        found[name] = min(figures, default=1.0)
+    return found
+
+
+def missed_targets(service: Summary) -> list[str]:
+    return [name for name, figure in achieved(service).items() if figure < service["targets"][name]]
 
 
 def _service_lines(summary: Summary) -> list[Line]:
@@ -234,10 +272,10 @@ def _drill_lines(summary: Summary, undisturbed: dict[str, str]) -> list[Line]:
 
 
 def _survival(curve: list[dict[str, float]]) -> str:
-    """The longest blackout for each share, thinned to a few."""
+    """The longest blackout for each share, thinned to a few. That of the verdict, the whole length, is first."""
     longest = list({point["share"]: point["hours"] for point in curve}.items())
     shown = dict([*longest[:: -(-len(longest) // 4)], longest[-1]])
-    return ", ".join(f"{percent(share, 0)} for {hours:g} h" for share, hours in shown.items())
+    return ", ".join(f"{percent(share, 0)} for {hours:g} h" for share, hours in reversed(shown.items()))
 
 
 def expectation_lines(summary: Summary) -> list[Line]:

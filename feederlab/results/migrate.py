@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from feederlab.errors import InputError
-from feederlab.keys import ADDED_KEYS, SERVICE_FIGURES, SUMMARY_KEYS, Summary
+from feederlab.keys import ADDED_KEYS, CAUSES, SERVICE_FIGURES, SUMMARY_KEYS, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +20,7 @@ def upgraded(summary: Summary, intervals: Callable[[], "pd.DataFrame"]) -> Summa
         run |= {key: run.get(key) for key in SERVICE_FIGURES}
     if "service" not in new:
         return new
+    new.setdefault("shortfalls", {f"{cause}_wh": None for cause in CAUSES})
     for section, _, name in (key.partition(".") for key in ADDED_KEYS):
         if section in new:
             new[section].setdefault(name, None)

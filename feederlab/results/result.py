@@ -17,7 +17,10 @@ from feederlab.scenario.yamlfile import Document
 if TYPE_CHECKING:
     import pandas as pd
 
-TEXT_COLUMNS = ("household", "family", "kind", "detail", "first_dark", "event", "outcome", "blackout")
+TEXT_COLUMNS = (
+    *("household", "family", "kind", "detail", "first_dark", "event", "outcome", "blackout"),
+    *("load", "cause", "fault_at"),
+)
 
 
 class Result:
@@ -28,6 +31,7 @@ class Result:
         intervals, households: pandas frames with a row for each control interval, and for each household in it.
             Column names end in their unit, and powers are means over the interval.
         violations, events: pandas frames of the limits that were broken, and of what happened when.
+        shortfalls: a pandas frame of the spells of lost load with their causes, or None if the result records none.
         transients: a pandas frame of the events that were played in milliseconds, or None if no kit gave `dynamics`.
     """
 
@@ -40,7 +44,7 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, as from a worker process, may outlive a temporary folder, and so takes the tables along."""
-        names = ("intervals", "households", "violations", "events", "transients")
+        names = ("intervals", "households", "violations", "events", "shortfalls", "transients")
         tables = {name: getattr(self, name) for name in names if "_removal" in vars(self)}
         return {name: value for name, value in vars(self).items() if name != "_removal"} | tables
 
@@ -84,6 +88,10 @@ class Result:
         return self._table("events.csv")
 
     @cached_property
+    def shortfalls(self) -> "pd.DataFrame | None":
+        return self._table("shortfalls.csv") if "shortfalls" in self.summary else None
+
+    @cached_property
     def transients(self) -> "pd.DataFrame | None":
         return self._table("transients.csv") if "transients" in self.summary else None
 
@@ -95,7 +103,7 @@ class Result:
     def _table(self, name: str) -> "pd.DataFrame":
         path, zone = self._file(name), self.settings["site"]["timezone"]
         try:
-            return read_table(path, TEXT_COLUMNS, ("time", "start"), zone)
+            return read_table(path, TEXT_COLUMNS, ("time", "start", "end"), zone)
         except ValueError as error:
             raise bad_input(
                 path, f"it is damaged ({error})", "Restore it, or run the scenario again."

@@ -132,6 +132,7 @@ class Recorder:
         if self.transients:
             self.transients.append(self.transients.log.add(interval))
         if time.monotonic() > self._summary_due:
+            self._tables.write_shortfalls(self._tally.shortfalls)
             self._write_summary(complete=False)
         if self.progress:
             self.progress(self._tally.intervals / self.setup.clock.intervals)
@@ -153,6 +154,8 @@ class Recorder:
             if self.cut_short:
                 last.append(LoggedEvent(tick, "cut_short", "", self.cut_short))
             self._tables.write_events(last)
+            self._tally.shortfalls.end_spells()  # a run that is continued lists the rest in its own folder
+            self._tables.write_shortfalls(self._tally.shortfalls)
         self._write_summary(complete=False)  # the audit takes seconds, and a second Ctrl-C may not wait
         if not self.cut_short:
             self._write_summary(complete=True, audited=audit(self.setup.village, self._tally.sample))

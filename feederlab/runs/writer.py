@@ -1,4 +1,4 @@
-"""A run's four tables, appended to as it goes."""
+"""A run's tables, appended to as it goes."""
 
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -7,17 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from feederlab.cosim.kits import LoggedEvent
+from feederlab.keys import CAUSE_OF, LOADS
 from feederlab.results.cells import line, text_cell
 from feederlab.scoring.scorer import HOUSEHOLD_COLUMNS, INTERVAL_COLUMNS, Score
+from feederlab.scoring.shortfalls import ShortfallLog, Spell
 from feederlab.setup.clock import Clock
+from plant.kernel.tables import LIMITS
 
 HEADERS = {
     "households.csv": ("time", "household", *HOUSEHOLD_COLUMNS),
     "violations.csv": ("time", "family", "household", "value", "limit"),
     "events.csv": ("time", "kind", "household", "detail"),
+    "shortfalls.csv": ("start", "end", "household", "load", "wh", "cause"),
     "intervals.csv": ("time", *INTERVAL_COLUMNS),
 }
 DECIMALS = 6
+SPELL_DECIMALS = 9  # thousands of spells must add up to the summary
 MONEY_DECIMALS = 12  # a small village's interval costs a fraction of a cent
 FLAGS = ("daylight", "weather_filled", "ok", "fallback", "clipped", "stale", "firm", "steady")
 
@@ -31,9 +36,11 @@ class TableWriter(ExitStack):
         self._files = {name: self.enter_context((folder / name).open("xb", buffering=0)) for name in HEADERS}
         for name, header in HEADERS.items():
             self._append(name, line(header))
+        self._ended_bytes = self._files["shortfalls.csv"].tell()
+        self._names = [text_cell(name) for name in households]
         # One template for all of an interval's household rows: formatting is most of the cost of writing.
         numbers = _template(HOUSEHOLD_COLUMNS)
-        self._household_rows = [f",{text_cell(name).replace('%', '%%')}{numbers}\n" for name in households]
+        self._household_rows = [f",{name.replace('%', '%%')}{numbers}\n" for name in self._names]
         self._interval_row = "%s" + _template(INTERVAL_COLUMNS) + "\n"
         self._money = np.isin(INTERVAL_COLUMNS, ("bill", "import_per_kwh"))
 
@@ -52,6 +59,20 @@ class TableWriter(ExitStack):
     def write_events(self, events: Iterable[LoggedEvent]) -> None:
         if text := "".join(line((self.clock.time(tick), *rest)) for tick, *rest in events):
             self._append("events.csv", text)
+
+    def write_shortfalls(self, log: ShortfallLog) -> None:
+        """Spells that are under way come last, and the next call replaces them. So the file is whole after a kill."""
+        file = self._files["shortfalls.csv"]
+        file.seek(self._ended_bytes)
+        self._append("shortfalls.csv", "".join(map(self._spell_row, log.take_ended())))
+        self._ended_bytes = file.tell()
+        self._append("shortfalls.csv", "".join(map(self._spell_row, log.under_way())))
+        file.truncate()
+
+    def _spell_row(self, spell: Spell) -> str:
+        start, end = (self.clock.time(tick).isoformat() for tick in (spell.start, spell.end))
+        name, cause = self._names[spell.household], CAUSE_OF[LIMITS[spell.limit]]
+        return f"{start},{end},{name},{LOADS[spell.load]},{spell.wh:.{SPELL_DECIMALS}f},{cause}\n"
 
     def _append(self, name: str, text: str) -> None:
         data = memoryview(text.encode(errors="replace"))

@@ -13,6 +13,7 @@ from feederlab.scoring.caveats import Authorship, starting_charge
 from feederlab.scoring.cost import TERMS
 from feederlab.scoring.money import Ledger
 from feederlab.scoring.scorer import INTERVAL_COLUMNS, Score
+from feederlab.scoring.shortfalls import ShortfallLog
 from feederlab.scoring.supply import SupplyTally
 from feederlab.scoring.verdicts import judge
 from feederlab.setup.prepare import Setup
@@ -25,6 +26,7 @@ class Tally:
     def __init__(self, setup: Setup, tariff: Tariff) -> None:
         self.scenario, self.clock, self.village = setup.scenario, setup.clock, setup.village
         self._supply, self._ledger = SupplyTally(setup), Ledger(setup, tariff)
+        self.shortfalls = ShortfallLog(setup.clock, setup.village.households)
         self.intervals = self.ticks = self.unsolved = 0
         self._sums = np.zeros(len(INTERVAL_COLUMNS))  # each times its hours
         self._cost = np.zeros(len(TERMS))
@@ -43,6 +45,7 @@ class Tally:
         row = score.row
         self._supply.add(score)
         self._ledger.add(score)
+        self.shortfalls.add(score.interval.tick, score.interval.steps)
         self._sums += np.multiply(list(row.values()), score.hours)
         self._cost += score.cost_terms
         self._flagged.update(flag for flag in ("weather_filled", "clipped", "stale") if row[flag])
@@ -105,6 +108,7 @@ class Tally:
                 "clipped_intervals": self._flagged["clipped"],
                 "stale_intervals": self._flagged["stale"],
             },
+            "shortfalls": self.shortfalls.section(),
             "bill": self._ledger.bill(),
             "equipment": self._ledger.equipment(),
             "reliability": reliability | {"worst_family": worst if self._violated else None},

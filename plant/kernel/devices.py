@@ -42,15 +42,22 @@ def grid_converter(island: Row, busbar_v: float) -> tuple[float, float]:
 
 
 @compilable
-def household(home: Row, v: float, nominal_v: float) -> float:
-    """Sets each device's power and the injection into the line, and returns the injection's derivative by voltage."""
+def battery_at(home: Row, v: float) -> tuple[float, float]:
+    """The battery's power in W, and its derivative by voltage."""
     battery_w, slope = home.droop_offset_w + home.droop_w_per_v * v, home.droop_w_per_v
-    write_off_w = write_off_slope = 0.0
     if math.isnan(home.reported_w):
         share, share_slope = along(home.battery, v)
         if home.rating_w * share > battery_w or not home.obeys:
             battery_w, slope = home.rating_w * share, home.rating_w * share_slope
-    else:
+    return limited(battery_w, slope, home.low_w[BATTERY], home.high_w[BATTERY])
+
+
+@compilable
+def household(home: Row, v: float, nominal_v: float) -> float:
+    """Sets each device's power and the injection into the line, and returns the injection's derivative by voltage."""
+    battery_w, slope = battery_at(home, v)
+    write_off_w = write_off_slope = 0.0
+    if not math.isnan(home.reported_w):
         steepness = -(abs(home.reported_w) + INTERFACE_W) / (0.01 * nominal_v)
         beyond_v = v - (home.pv.corners[1, 0] + WRITE_OFF_PU[1] * nominal_v)
         if home.reported_w < 0:
@@ -58,7 +65,6 @@ def household(home: Row, v: float, nominal_v: float) -> float:
         write_off_w, write_off_slope = limited(
             steepness * beyond_v, steepness, home.low_w[WRITE_OFF], home.high_w[WRITE_OFF]
         )
-    battery_w, slope = limited(battery_w, slope, home.low_w[BATTERY], home.high_w[BATTERY])
     home.device_w[BATTERY], home.device_w[WRITE_OFF] = battery_w, write_off_w
     total_w, slope = battery_w + write_off_w, slope + write_off_slope
     for device, curve, whole_w in (

@@ -8,6 +8,7 @@ from plant.curves import BATTERY_GAIN, EVEN_GAIN
 from plant.kernel.battery import deliver, power_range_w, state_of_charge
 from plant.kernel.compiler import compilable
 from plant.kernel.devices import INTERFACE_W, respect_port
+from plant.kernel.limits import find_limits
 from plant.kernel.powerflow import solve
 from plant.kernel.tables import BATTERY, CRITICAL, FLEXIBLE, PV, WRITE_OFF, Row, Table
 
@@ -44,6 +45,7 @@ def make_entry(digest: str) -> Callable[..., None]:
             solved = supply_w >= LEAST_SUPPLY_W and solve(island, homes, nodes, links)
             island.warm = solved and (not island.dead or _can_restart(island, homes, nodes))
             island.dead = not island.warm
+            feeder_steps[step].spare_w += find_limits(island, homes, nodes, solved, home_steps[step])
             for home in homes:
                 at = (step, home.column)
                 _record_household(
@@ -99,6 +101,7 @@ def _offer(island: Row, home: Row, pv_w: float, critical_w: float, flexible_w: f
     """Sets what each device can do in this step, and returns the most that the household can supply."""
     home.high_w[PV] = pv_w * home.panels
     home.low_w[FLEXIBLE] = -flexible_w * home.flexible_allowed
+    home.refused_w = flexible_w + home.low_w[FLEXIBLE]
     home.low_w[CRITICAL] = -critical_w - home.port_standby_w  # a port lives as long as the lights do
     low_w, high_w = power_range_w(home, island.step_h)
     island.no_battery &= low_w == high_w

@@ -11,6 +11,11 @@ Table = Any  # an array of them
 
 PV, FLEXIBLE, CRITICAL, BATTERY, WRITE_OFF = range(5)  # the devices of a household
 COMMAND_PARTS = ("battery_w", "droop_share", "planned_v", "flexible_allowed", "grid_w")
+# What can keep a household from its load. The first is the controller, and so the default.
+LIMITS = (
+    *("refused", "battery_empty", "battery_power", "battery_failed"),
+    *("household_converter", "grid_converter", "thin_line", "cut_line"),
+)
 
 
 def record(floats: str, **others: Any) -> np.dtype:
@@ -29,7 +34,7 @@ HOUSEHOLD = record(
     # What the plant sets before a call. `reported_w` is a kit's battery power, or NaN.
     "setpoint_w droop_share planned_v flexible_allowed stored_wh max_discharge_w max_charge_w panels reported_w dead "
     # What the kernel works out. The battery's droop is power = offset + gain × voltage.
-    "droop_offset_w droop_w_per_v injection_w",
+    "droop_offset_w droop_w_per_v injection_w refused_w",
     column=np.int64,  # its index in the village
     node=np.int64,
     **dict.fromkeys(("device_w", "low_w", "high_w"), (np.float64, 5)),  # into its own bus, by device
@@ -63,6 +68,7 @@ HOUSEHOLD_STEP = record(
     "household_v pv_available_w pv_w battery_w critical_w flexible_w demand_w critical_unserved_w "
     "flexible_unserved_w converter_loss_w stored_wh soc soc_reported max_discharge_w max_charge_w "
     "flexible_tripped_w "  # the part of the unserved load that the command had allowed
+    "limit "  # why any load was unserved, as an index of LIMITS
     "injection_w "  # from the household into its bus
     "section "  # households with the same number are connected; 0 holds the busbar
     # These tell of a kit on a bench. Without one, the battery does as it is asked and the others are zero.
@@ -73,6 +79,7 @@ FEEDER_STEP = record(
     "grid_up grid_loss_w line_loss_w "
     "grid_w "  # drawn from the utility
     "unscheduled_w "  # fed into the busbar above the grid converter's setpoint
+    "spare_w "  # what the sources could add, in the islands that are not short themselves
     "unsolved "  # islands for which Newton's method found no solution, and which count as collapsed
     "clipped"  # a bit for each of COMMAND_PARTS that was beyond its physical limits
 )

@@ -21,7 +21,7 @@ def test_run_ends_with_a_summary_and_expect_sets_the_exit_status(tmp_path):
     assert (kept.returncode, kept.stderr) == (0, "")
     for words in (
         "synthetic",
-        *("Lights on", "Energy served", "Supply firm", "confidence", "Not served", "Bill", "Paper's cost"),
+        *("Lights on", "Energy served", "Supply firm", "Bill"),
     ):
         assert words in kept.stdout
     missed = cli("run", "s.yaml", "--controller", "rule", cwd=tmp_path)
