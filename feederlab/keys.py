@@ -13,7 +13,8 @@ NOT_FIRM = ("voltage", "load", "import")  # why an interval may not be
 LOADS = ("critical", "flexible")
 # Each limit that the plant can find, and its cause in shortfalls.csv.
 CAUSE_OF = {
-    **{name: name for name in ("refused", "battery_empty", "battery_power", "battery_failed")},
+    **dict.fromkeys(("refused", "rationed"), "refused"),
+    **{name: name for name in ("battery_empty", "battery_power", "battery_failed")},
     **dict.fromkeys(("household_converter", "grid_converter"), "converter"),
     **dict.fromkeys(("thin_line", "cut_line"), "line"),
 }

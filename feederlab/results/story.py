@@ -13,6 +13,7 @@ LEAST_WH = 0.05  # less would read as 0.0 Wh
 
 REASONS = {
     "refused": "the controller refused it",
+    "rationed": "the controller refused it while there was no grid to draw on",
     "battery_empty": "no stored energy was left",
     "battery_power": "the batteries had charge but too little power",
     "battery_failed": "a battery had failed",

@@ -8,18 +8,21 @@ Where several limits hold at once, the one is named whose removal would bring ba
 from plant.kernel.battery import power_range_w
 from plant.kernel.compiler import compilable
 from plant.kernel.devices import along, battery_at, grid_converter
+from plant.kernel.powerflow import eliminate
 from plant.kernel.tables import BATTERY, CRITICAL, FLEXIBLE, LIMITS, PV, Row, Table
 
-REFUSED, EMPTY, POWER, FAILED, HOUSEHOLD_CONVERTER, GRID_CONVERTER, THIN_LINE, CUT_LINE = range(len(LIMITS))
+REFUSED, RATIONED, EMPTY, POWER, FAILED = range(5)
+HOUSEHOLD_CONVERTER, GRID_CONVERTER, THIN_LINE, CUT_LINE = range(5, len(LIMITS))
 MOST = 0.5  # of a shortage
+STIFF_SIEMENS = 1e18  # holds a bus at its voltage
 IDLE_SHARE = 0.01  # of its rating: a kit that offers less has cut itself off
 
 
 @compilable
-def find_limits(island: Row, homes: Table, nodes: Table, solved: bool, out: Table) -> float:
+def find_limits(island: Row, homes: Table, nodes: Table, links: Table, solved: bool, out: Table) -> float:
     """Sets `limit` in a step's row of households, before the step's energy is taken from the batteries.
 
-    Load that the controller refused stays REFUSED, unless the equipment could not have carried it either.
+    Load that the controller refused is put down to it, unless the equipment could not have carried most of it.
     Returns the power that the island could spare for another, were they joined.
     """
     spare_w, short = island.grid_rating_w, False
@@ -43,9 +46,13 @@ def find_limits(island: Row, homes: Table, nodes: Table, solved: bool, out: Tabl
         elif home.refused_w:
             if for_refused < 0:
                 for_refused = _why_refused(island, homes)
+                if for_refused == REFUSED:
+                    _sag_if_allowed(island, homes, nodes, links)
             limit = for_refused
-            if limit == REFUSED and _converter_room_w(home) < MOST * home.refused_w:
+            if limit <= RATIONED and _converter_room_w(home) < MOST * home.refused_w:
                 limit = HOUSEHOLD_CONVERTER
+            elif limit == REFUSED and v + MOST * nodes[home.node].step_v < _full_v(home, FLEXIBLE):
+                limit = THIN_LINE
         if limit in (EMPTY, POWER) and _has_failed(home):
             limit = FAILED
         out[home.column].limit = limit
@@ -114,8 +121,20 @@ def _why_refused(island: Row, homes: Table) -> int:
         held_back_w += max(surplus_w - home.converter_w, 0.0)
         refused_w += home.refused_w
     if spare_w >= MOST * refused_w:
-        return REFUSED
+        return REFUSED if island.grid_rating_w else RATIONED
     return _source_limit(island, homes, refused_w - spare_w, held_back_w)
+
+
+@compilable
+def _sag_if_allowed(island: Row, homes: Table, nodes: Table, links: Table) -> None:
+    """Sets `step_v` to each voltage's change, were the busbar to supply the refused load that its household cannot."""
+    for node in nodes:
+        node.mismatch_a, node.pivot_siemens = 0.0, node.lines_siemens
+    nodes[island.root].pivot_siemens = STIFF_SIEMENS
+    for home in homes:
+        unused_w = home.high_w[PV] - home.device_w[PV] + home.high_w[BATTERY] - home.device_w[BATTERY]
+        nodes[home.node].mismatch_a += max(home.refused_w - unused_w, 0.0) / nodes[home.node].v
+    eliminate(nodes, links)
 
 
 @compilable

@@ -45,7 +45,7 @@ def make_entry(digest: str) -> Callable[..., None]:
             solved = supply_w >= LEAST_SUPPLY_W and solve(island, homes, nodes, links)
             island.warm = solved and (not island.dead or _can_restart(island, homes, nodes))
             island.dead = not island.warm
-            feeder_steps[step].spare_w += find_limits(island, homes, nodes, solved, home_steps[step])
+            feeder_steps[step].spare_w += find_limits(island, homes, nodes, links, solved, home_steps[step])
             for home in homes:
                 at = (step, home.column)
                 _record_household(

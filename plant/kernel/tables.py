@@ -11,9 +11,9 @@ Table = Any  # an array of them
 
 PV, FLEXIBLE, CRITICAL, BATTERY, WRITE_OFF = range(5)  # the devices of a household
 COMMAND_PARTS = ("battery_w", "droop_share", "planned_v", "flexible_allowed", "grid_w")
-# What can keep a household from its load. The first is the controller, and so the default.
+# What can keep a household from its load. The first two are the controller, with the grid and without it.
 LIMITS = (
-    *("refused", "battery_empty", "battery_power", "battery_failed"),
+    *("refused", "rationed", "battery_empty", "battery_power", "battery_failed"),
     *("household_converter", "grid_converter", "thin_line", "cut_line"),
 )
 
