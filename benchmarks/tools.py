@@ -22,6 +22,7 @@ Figures = Iterator[tuple[str, str]]
 # Those in the first row take the scenario changes, such as a measured weather file.
 ON_A_SCENARIO = (
     "decision",
+    "outside",
     "plant_step",
     "kits",
     "cosimulation",

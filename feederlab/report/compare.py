@@ -20,7 +20,7 @@ from feederlab.report.parts.page import Chart, Page, Row, Section, Table, Tone, 
 from feederlab.report.parts.scatter import Point, scatter
 from feederlab.report.parts.tables import Folder
 from feederlab.report.verdict import page_of, verdict_of
-from feederlab.results.folder import RUNS, safe_name
+from feederlab.results.folder import RUNS, run_folders
 from feederlab.results.headlines import Line, counted, expectation_lines
 from feederlab.results.result import read_summary
 from feederlab.results.studies import ORACLES, SERVICE_COLUMNS, Run, best_entrant, comparison_verdict
@@ -63,9 +63,11 @@ def compare_page(folder: Folder) -> Page:
 def _own_summaries(folder: Folder) -> dict[str, Summary]:
     """Those that are still there: the report stands without them."""
     found = {}
-    for run in folder.summary["runs"]:
+    for name, path in run_folders(
+        folder.folder, [run["controller"] for run in folder.summary["runs"]]
+    ).items():
         try:
-            found[run["controller"]] = read_summary(folder.folder / RUNS / safe_name(run["controller"]))
+            found[name] = read_summary(path)
         except InputError:
             continue
     return found

@@ -9,7 +9,7 @@ import re
 import shutil
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -110,6 +110,15 @@ def _clear(folder: Path, overwrite: bool, names: Sequence[str]) -> None:
             shutil.rmtree(summary.parent)
     if not os.access(folder, os.W_OK):
         raise PermissionError(13, "Permission denied")
+
+
+def run_folders(folder: Path, names: Iterable[str]) -> dict[str, Path]:
+    """Where a comparison keeps each controller's result. Two names can have the same safe spelling."""
+    found: dict[str, Path] = {}
+    for place, name in enumerate(names, 1):
+        path = folder / RUNS / safe_name(name)
+        found[name] = path.with_name(f"{path.name}-{place}") if path in found.values() else path
+    return found
 
 
 def safe_name(name: str) -> str:

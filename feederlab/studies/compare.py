@@ -9,7 +9,7 @@ from typing import Any
 from feederlab.errors import bad_input, suggest
 from feederlab.keys import SERVICE_FIGURES, Summary
 from feederlab.results.cells import write_rows
-from feederlab.results.folder import RUNS, safe_name, write_json
+from feederlab.results.folder import run_folders, write_json
 from feederlab.runs import Progress
 from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.provenance import summary_head
@@ -92,12 +92,10 @@ def run_comparison(comparison: Comparison, folder: Path, progress: Progress) -> 
     count, runs = len(comparison.entrants), summary["runs"]
     finished: dict[str, Summary] = {}
     try:
-        for name, setup in comparison.entrants.items():
+        for name, own_folder in run_folders(folder, comparison.entrants).items():
             _write(folder, summary)
-            own_folder = folder / RUNS / safe_name(name)
-            if own_folder.exists():  # two names can have the same safe spelling
-                own_folder = own_folder.with_name(f"{own_folder.name}-{len(runs) + 1}")
             own_folder.mkdir(parents=True)
+            setup = comparison.entrants[name]
             result = simulate(setup, own_folder, lambda done: progress((len(runs) + done) / count))
             timing = {"controller.decision_ms_median": result["controller.decision_ms_median"]}
             runs.append({"controller": name, **figures_of(result.summary), **timing})
