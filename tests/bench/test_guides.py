@@ -29,8 +29,8 @@ def test_the_scenarios_are_sound(tmp_path):
         ward for text in examples("bench.md") + examples("instruments.md") for ward in wards(tmp_path, text)
     ]
     assert [(ward.armed, ward.limit_w, ward.rated_w) for ward in found] == [
-        (True, 20, 20),
         (False, 800, pytest.approx(40_000)),
+        (True, 20, 20),
         (True, 400, 400),
         (True, 3000, 3000),
     ]
