@@ -1,8 +1,29 @@
 """The paper's model: six families of chance constraints as second-order cones, for a given split of the risk.
 
 Numbers in brackets are the equations of Ding, Morstyn and McCulloch (2022), doi:10.1109/TSG.2022.3150397.
-Storage and shedding are those of `Dispatch`. docs/method.md lists where and why the constraints differ from
-the printed ones.
+Storage and shedding are those of `Dispatch`.
+
+The model differs from the printed one as follows. docs/paper.md has the departures that users notice.
+
+- (1a): an appliance's utility beyond 1 enters by its secant, which is exact for all or nothing.
+- (1d) is kept beside (22). Otherwise a search in which no split fits would buy reserve that no battery has.
+- (1e), (3c): reserve is bounded by the rating, as in (23). As printed, a battery must charge to hold reserve.
+- (1g), (1h): the ceiling binds a second state of charge, which follows net power. Otherwise it would pay to
+  burn surplus sun by charging and discharging at once.
+- (1j), (17) and Table I have misprints. Used PV is at most the forecast, the third bound is λ₃, and m_v is
+  m_r.
+- (1l), (1o), (20): the paper has a lossless balance beside a lossy flow, and no reference bus. Here the
+  busbar is fixed, which makes G invertible, and its row of (1o) is the balance. The operating point is the
+  last plan.
+- (10): households' errors go with their PV, are correlated, and add up to the measured deviation.
+- (11): Σ is S, and not S − μμᵀ, since (8) has centred it already.
+- (22) to (26) are soft, and the search's fitness (28) includes the price of their slack.
+- (24): a mean shortfall drains energy, through the battery's efficiency. As printed, it adds energy.
+- (25), (26): the voltage is planned with no reserve deployed, and the mean deviation is added. The paper has
+  no mean, and counts reserve both in (1m) and in H.
+- (27): the least risk of a family is 0.001, or ε/10 where that is less.
+- (30): offspring go to the nearest split within the bounds, and in closed loop the mutation is 0.1 ε.
+  `evolution` gives the reasons.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,11 @@
-"""How large a shortfall a plan must cover."""
+"""How large a shortfall a plan must cover.
+
+The calibrated solar margin has three steps. A quantile regression on the recent sky predicts the scale of the
+next error. The margin is that scale times the 1 − a quantile of past errors, each divided by its own scale.
+After each daylight interval, a moves by a small step times (aim − miss), where miss is 1 if the plan did not
+cover the shortfall. The moves add up to the change in a. So while a stays bounded, misses cannot be more
+frequent than the aim in the long run, whatever the weather.
+"""
 
 from abc import ABC, abstractmethod
 

@@ -3,6 +3,11 @@
 Every reserve constraint of every battery fails when the feeder's one shortfall passes some threshold. Those events
 are nested, so their union is no likelier than the likeliest, and each may have the whole risk. With the
 solar margin, voltage is bounded in the two extreme cases and spends none. docs/method.md has the argument in full.
+
+The shares need not be variables. With reserves R and shares α = R/ΣR, every battery has αξ ≤ R exactly when ξ
+≤ ΣR. No plan is lost, since shares that are feasible for a margin m are recovered by R = αm. Unlike the
+paper's model, this one takes its line losses from the last plan, and lets a charging battery count its
+charging power as headroom.
 """
 
 from collections.abc import Callable

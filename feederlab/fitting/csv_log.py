@@ -1,4 +1,9 @@
-"""A log from a table as its user saved it."""
+"""A log from a table as its user saved it.
+
+A gap is a step between readings of power that is over 1.75 times the usual one, and over 3 minutes (less for
+a battery that lasts under 2.5 hours). No energy is counted over a gap, and the model starts again from the
+gauge. A reversed sign is put right, with a note, if a working gauge shows it.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""The scenario's `prices` section."""
+"""The scenario's `prices` section.
+
+If a run has two currencies, the result's scenario.yaml leaves out the prices that are still in dollars, so
+that running it again gives the same warning.
+"""
 
 import re
 from typing import Annotated, Any, Self, get_args

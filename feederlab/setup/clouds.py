@@ -4,6 +4,11 @@ The sun is out or it is not. A smooth random signal says which, against a thresh
 recorded mean. How deep the shade is, and how quickly it comes and goes, are set to match one-minute measurements at
 Cachoeira Paulista, Brazil (INPE's SONDA network). An interval's minutes depend on the seed, its time, its own mean and
 that of the one before, and on nothing later.
+
+The constants were fitted on Temixco's 2019 and Goodwin Creek's 2023, averaged to hours, under a clear sky
+above 200 W/m². The minutes follow the season, as a site's own ramps do. At Temixco in 2020, the 99th
+percentile of the change between 15-minute means is 305 W/m² from January to March and 411 from July to
+September. The station measured 246 and 401.
 """
 
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""Device profiles: YAML that maps a device's own topics, commands or registers to readings and setpoints."""
+"""Device profiles: YAML that maps a device's own topics, commands or registers to readings and setpoints.
+
+A command under `setup` that lifts every protection, such as OUTP:PROT:CLE, would undo a trip. With one, the
+run begins with a note, the command is not sent again on a reconnection, and a power that collapses counts as
+a trip. A run also begins with a note if a number or a switch on MQTT has no read-back.
+"""
 
 from collections.abc import Mapping
 from string import Template

@@ -1,4 +1,4 @@
-"""How often the intervals of `fit` hold the truth, for docs/fitting.md.
+"""How often the intervals of `fit` hold the truth, for docs/validation.md.
 
 Run it from the repository's root: PYTHONPATH=tests python tests/fitting/measure_intervals.py
 """

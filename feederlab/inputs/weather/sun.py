@@ -1,4 +1,10 @@
-"""Checking measured irradiance against where the sun was."""
+"""Checking measured irradiance against where the sun was.
+
+The check fails if midday is over 20 minutes from solar noon, or over 40 in one month, or if over 1 % of the
+sunshine falls at night. It also fails if the peak is far above a clear sky's, or under 8 % of it (30 % in a
+fortnight, and 45 % in a week of high sun). What clouds could explain too gets only a note: a peak under 55 %,
+or a shifted midday in a record of less than a week.
+"""
 
 import math
 from dataclasses import dataclass, replace
