@@ -27,6 +27,7 @@ WEATHER = ROOT.parent / "shared" / "data" / "weather"
 # Those in the first row take the scenario changes, such as a measured weather file.
 ON_A_SCENARIO = (
     "decision",
+    "outside",
     "plant_step",
     "kits",
     "cosimulation",
