@@ -73,9 +73,7 @@ class Timetable(Shared):
         power_w = duty @ self._by_class_w
         # A household's appliances of one class are all cut by the same fraction.
         cost_of_all = (utility * duty**2) @ self._by_class_w2
-        return Demand(
-            power_w, np.divide(cost_of_all, power_w**2, np.ones_like(power_w), where=power_w > 1e-9)
-        )
+        return Demand(power_w, np.where(power_w > 1e-9, cost_of_all / np.maximum(power_w**2, 1e-18), 1.0))
 
     def _duty(self, running: Floats, hot: Floats) -> Floats:
         return running * (1 + self._fan * (hot - 1))

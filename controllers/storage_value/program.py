@@ -172,7 +172,9 @@ def _add_best(
     scratch: Floats,
 ) -> None:
     """By level: adds the least that the step and all after it cost, less what they cost from empty batteries."""
-    left_wh, cost = scratch[0], scratch[1]
+    left_wh, cost, value = scratch[0], scratch[1], scratch[2]
+    for segment in range(LEVELS):  # of a Wh between two levels
+        value[segment] = (ahead[segment] - ahead[segment + 1]) / (levels_wh[segment + 1] - levels_wh[segment])
     for level in range(LEVELS + 1):
         left_wh[level], cost[level] = levels_wh[level] - step.drain_wh, 0.0
     enough = LEVELS
@@ -181,22 +183,21 @@ def _add_best(
         if most_wh > 0:
             # The uses come cheapest first, so each is worth taking up to a lower level than the one before.
             price = step.price[use]
-            while enough and ahead[enough - 1] - ahead[enough] <= price * (
-                levels_wh[enough] - levels_wh[enough - 1]
-            ):
+            while enough and value[enough - 1] <= price:
                 enough -= 1
             enough_wh = levels_wh[enough]
             for level in range(LEVELS + 1):
                 taken_wh = min(max(enough_wh - left_wh[level], 0.0), most_wh)
                 left_wh[level] += taken_wh
                 cost[level] += price * taken_wh
-    above = 1
+    segment = 0
     for level in range(LEVELS + 1):
-        while above < LEVELS and levels_wh[above] < left_wh[level]:
-            above += 1
-        part = (levels_wh[above] - left_wh[level]) / (levels_wh[above] - levels_wh[above - 1])
-        cost[level] += ahead[above] + part * (ahead[above - 1] - ahead[above])
-        total[level] += weight * (cost[level] - cost[0])
+        while segment < LEVELS - 1 and levels_wh[segment + 1] < left_wh[level]:
+            segment += 1
+        cost[level] += ahead[segment + 1] + value[segment] * (levels_wh[segment + 1] - left_wh[level])
+    from_empty = cost[0]
+    for level in range(LEVELS + 1):
+        total[level] += weight * (cost[level] - from_empty)
 
 
 def _uses(calendar: Calendar, pool: Pool, tariff: Tariff) -> tuple[Floats, Floats]:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from controllers.forecast.batteries import KitReadings
 from controllers.forecast.peaks import Peaks
 from controllers.observer import Sky
@@ -26,15 +24,24 @@ class Interval:
     steps: Steps
     events: Sequence[LoggedEvent]
 
+    def parts(self) -> list[tuple[Decision, Steps]]:
+        """Each decision with the steps in which it was in force."""
+        if len(self.decisions) == 1:
+            return [(self.decisions[0][1], self.steps)]  # whose means are known already
+        ends = [*(start for start, _ in self.decisions[1:]), len(self.steps)]
+        return [
+            (made, self.steps[start:end]) for (start, made), end in zip(self.decisions, ends, strict=True)
+        ]
+
 
 def metered(steps: Steps) -> tuple[Conditions, Peaks]:
     """What the households' meters saw: the PV on offer and the demand, served or not."""
     home = steps.means.home
-    load_w, pv_w = (np.add.reduce(steps.home[name], axis=1) for name in ("demand_w", "pv_available_w"))
-    demand_w = (home[f"{kind}_w"] + home[f"{kind}_unserved_w"] for kind in ("critical", "flexible"))
-    return Conditions(home["pv_available_w"], *demand_w), Peaks(
-        float(load_w.max()), float((load_w - pv_w).max())
-    )
+    critical_w = home["critical_w"] + home["critical_unserved_w"]
+    flexible_w = home["flexible_w"] + home["flexible_unserved_w"]
+    load_w, pv_w = steps.home["demand_w"].sum(axis=1), steps.home["pv_available_w"].sum(axis=1)
+    peaks = Peaks(max(load_w.tolist()), max((load_w - pv_w).tolist()))
+    return Conditions(home["pv_available_w"], critical_w, flexible_w), peaks
 
 
 def kit_readings(steps: Steps) -> KitReadings:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from feederlab.api import Source, announced, in_folder, loaded
+from feederlab.cosim.interval import Interval
 from feederlab.errors import bad_input
 from feederlab.gym.periods import Periods
 from feederlab.gym.policy import Policy, Vector, action_space, checked, observation_space, vector
@@ -19,7 +20,6 @@ from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.simulate import simulate
 from feederlab.runs.state import RunState
 from feederlab.runs.stepper import Line, Stepper
-from feederlab.scoring.scorer import Score
 from feederlab.setup.prepare import Setup
 from plant.arrays import Floats
 
@@ -37,8 +37,12 @@ class Agent(Policy):
 
     def play(self, setup: Setup) -> Result:
         state, clock, timeline = RunState.at_start(setup, trained=False), setup.clock, setup.timeline
+
+        def pay(interval: Interval) -> None:
+            self.bills.append(state.scorer.bill(interval))
+
         try:
-            result = in_folder(partial(simulate, setup, state=state, stop=self.line.stop, on_score=self._pay))
+            result = in_folder(partial(simulate, setup, state=state, stop=self.line.stop, on_interval=pay))
         except Interrupted as abandoned:
             shutil.rmtree(abandoned.folder, ignore_errors=True)
             raise
@@ -47,9 +51,6 @@ class Agent(Policy):
         world.learn(world.sky, world.steps)
         self.last_seen = vector(world.observe(clock, timeline, world.tick, timeline.status(world.tick)))
         return result
-
-    def _pay(self, score: Score) -> None:
-        self.bills.append(float(score.row["bill"]))
 
 
 class Village(gymnasium.Env):

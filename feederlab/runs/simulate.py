@@ -41,7 +41,7 @@ def simulate(
     outside: Outside | None = None,
     state: RunState | None = None,
     stop: Event | None = None,
-    on_score: Callable[[Score], None] | None = None,
+    on_interval: Callable[[Interval], None] | None = None,
     pause_at: int | None = None,
 ) -> Result:
     """`folder` comes from `claim_folder`. On a signal or `stop` the result is closed and `Interrupted` raised.
@@ -53,12 +53,11 @@ def simulate(
         setup = replace(setup, timeline=OpenTimeline(setup, outside.every))
     with Recorder(setup, state, folder, progress, kits) as recorder:
 
-        def record_now(interval: Interval) -> None:
-            score = recorder.add(interval)
-            if on_score:
-                on_score(score)
+        def record(interval: Interval) -> None:
+            (recorder.add if kits or outside else recorder.add_soon)(interval)
+            if on_interval:
+                on_interval(interval)
 
-        record = record_now if kits or outside or on_score else recorder.add_soon
         context = Context(setup, state.world, setup.timeline, record, stop, kits, outside=outside)
 
         def work() -> None:
@@ -108,7 +107,7 @@ class Recorder:
         return self._record(interval, self._solar.method)
 
     def add_soon(self, interval: Interval) -> None:
-        """For a run that nobody follows. Batches keep the scorer in the processor's caches, which saves a third."""
+        """If nobody follows the files. Batches keep the scorer in the processor's caches, which saves a third."""
         self._waiting.append((interval, self._solar.method))
         if time.monotonic() > self._batch_due:
             self._catch_up()

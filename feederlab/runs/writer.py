@@ -12,6 +12,7 @@ from feederlab.results.cells import line, text_cell
 from feederlab.scoring.scorer import HOUSEHOLD_COLUMNS, INTERVAL_COLUMNS, Score
 from feederlab.scoring.shortfalls import ShortfallLog, Spell
 from feederlab.setup.clock import Clock
+from plant.arrays import Floats
 from plant.kernel.tables import LIMITS
 
 HEADERS = {
@@ -42,19 +43,19 @@ class TableWriter(ExitStack):
         numbers = _template(HOUSEHOLD_COLUMNS)
         self._household_rows = [f",{name.replace('%', '%%')}{numbers}\n" for name in self._names]
         self._interval_row = "%s" + _template(INTERVAL_COLUMNS) + "\n"
-        self._money = np.isin(INTERVAL_COLUMNS, ("bill", "import_per_kwh"))
+        money = np.isin(INTERVAL_COLUMNS, ("bill", "import_per_kwh"))
+        self._interval_scale = 10.0 ** np.where(money, MONEY_DECIMALS, DECIMALS)
 
     def write(self, score: Score) -> None:
         time = self.clock.time(score.interval.tick).isoformat()
         template = time + time.join(self._household_rows)
-        self._append("households.csv", template % _plain(score.households.T.ravel().round(DECIMALS)))
+        self._append("households.csv", template % _rounded(score.households.T.ravel(), 10.0**DECIMALS))
         if score.violations:
             self._append(
                 "violations.csv", "".join(line((time, *violation)) for violation in score.violations)
             )
-        values = np.array(list(score.row.values()))
-        values = np.where(self._money, values.round(MONEY_DECIMALS), values.round(DECIMALS))
-        self._append("intervals.csv", self._interval_row % (time, *_plain(values)))
+        values = _rounded(score.values, self._interval_scale)
+        self._append("intervals.csv", self._interval_row % (time, *values))
 
     def write_events(self, events: Iterable[LoggedEvent]) -> None:
         if text := "".join(line((self.clock.time(tick), *rest)) for tick, *rest in events):
@@ -85,5 +86,6 @@ def _template(columns: Iterable[str]) -> str:
     return "".join(",%d" if name in FLAGS else ",%r" for name in columns)
 
 
-def _plain(values: np.ndarray) -> tuple[float, ...]:
-    return tuple((values + 0.0).tolist())  # adding zero turns −0 into 0
+def _rounded(values: Floats, scale: Floats | float) -> tuple[float, ...]:
+    """To multiples of 1 / `scale`."""
+    return tuple((np.rint(values * scale) / scale + 0.0).tolist())  # adding zero turns −0 into 0

@@ -70,7 +70,7 @@ class EventLog:
 
     def _plant(self, score: Score) -> Iterator[LoggedEvent]:
         steps, first = score.interval.steps, score.interval.tick
-        if self._collapsed.any() or score.row["v_min_pu"] == 0:
+        if np.count_nonzero(self._collapsed) or score.row["v_min_pu"] == 0:
             for tick, collapsed in enumerate(steps.home["household_v"] == 0, first):
                 fell, rose = collapsed > self._collapsed, collapsed < self._collapsed
                 yield from (LoggedEvent(tick, "collapse", name) for name in self._names(fell))
@@ -90,7 +90,7 @@ class EventLog:
         return [""] if homes.all() else compress(self.village.households, homes)
 
     def _handovers(self, score: Score) -> Iterator[LoggedEvent]:
-        if not score.means.home["handover_wh"].any():
+        if not np.count_nonzero(score.means.home["handover_wh"]):
             return
         home = score.interval.steps.home
         soc, jump = self.village.soc(home["stored_wh"]), self.village.soc(home["handover_wh"])

@@ -77,7 +77,7 @@ def _delivery(village: Village, steps: Steps) -> Iterator[Violation]:
     if means.total["critical_unserved_w"] + means.total["flexible_tripped_w"] > TOLERANCE_W:
         lost_w = means.home["critical_unserved_w"] + means.home["flexible_tripped_w"]
         yield from _above("delivery", village, lost_w, np.zeros(len(village)))
-    if (missed_w := steps.home["asked_w"] - steps.home["battery_w"]).any():  # by kits
+    if np.count_nonzero(missed_w := steps.home["asked_w"] - steps.home["battery_w"]):  # by kits
         yield from _above(
             "delivery", village, np.abs(missed_w).mean(axis=0), KIT_TOLERANCE * village.battery_rating_w
         )

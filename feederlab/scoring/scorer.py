@@ -38,7 +38,8 @@ class Score:
     interval: Interval
     hours: float  # less than a control interval for the last one of a run that was cut short
     means: Means
-    row: dict[str, float]  # INTERVAL_COLUMNS
+    row: dict[str, float]  # INTERVAL_COLUMNS, and more
+    values: Floats  # INTERVAL_COLUMNS
     households: Floats  # a row for each of HOUSEHOLD_COLUMNS
     violations: list[Violation]
     cost_terms: Floats
@@ -65,24 +66,19 @@ class Scorer:
         village, steps = self.village, interval.steps
         means = steps.means
         found: list[Violation] = []
-        cost, planned_w, unused_w = np.zeros(5), np.zeros((3, len(village))), 0.0
-        ends = [start for start, _ in interval.decisions[1:]] + [len(steps)]
-        for (start, decision), end in zip(interval.decisions, ends, strict=True):
-            # After a re-plan, each part of the interval answers to the plan then in force.
-            part = steps if len(ends) == 1 else steps[start:end]
-            before = steps[:start].batteries if start else self._batteries
-            hours, weight = (end - start) * self.step_h, (end - start) / len(steps)
-            found += violations(village, decision, before, part, hours)
+        cost, planned_w, count = np.zeros(5), np.zeros((3, len(village))), len(steps)
+        for decision, part in interval.parts():
+            hours, weight = len(part) * self.step_h, len(part) / count
+            found += violations(village, decision, self._batteries, part, hours)
             cost += cost_terms(self.prices, decision.reserve_w, interval.utility, part, hours)
             planned_w += weight * np.array([decision.pv_w, decision.reserve_w, decision.command.battery_w])
-            unused_w += weight * unused_import_w(part, decision.command.grid_w)
-        self._batteries = steps.batteries
+            self._batteries = part.batteries
 
         total, nominal_v = means.total, village.feeder.voltage_v
         converter_w = total["converter_loss_w"] + total["grid_loss_w"]
         pv_planned_w, reserve_w, _ = np.add.reduce(planned_w, axis=1).tolist()
-        lights, causes, length_h = light(steps), means.not_firm(village), len(steps) * self.step_h
-        row = total | {
+        lights, causes, length_h = light(steps), means.not_firm(village), count * self.step_h
+        row = self._billed(interval) | {
             "daylight": interval.sky.daylight,
             "weather_filled": interval.sky.filled,
             "pv_planned_w": pv_planned_w,
@@ -94,31 +90,46 @@ class Scorer:
             "v_max_pu": means.extremes_v[1] / nominal_v,
             "ok": not found,
             "converter_loss_w": converter_w,
-            "unscheduled_import_w": total["unscheduled_w"],
             "cost": sum(cost.tolist()),
             "fallback": any(decision.fallback for _, decision in interval.decisions),
             "clipped": total["clipped"] > 0,
             "stale": total["stale"] > 0,
             "firm": not causes,
             "steady": causes in ((), ("import",)),
-            "unused_import_w": unused_w,
-            "import_per_kwh": self.tariff.day_from(
-                interval.sky.minute, self._interval_min, interval.sky.weekday
-            )[0],
-            "discharge_w": np.maximum(steps.home["battery_w"], 0.0).sum() / len(steps),
-            "wanting_light": np.count_nonzero(lights.wanted) / len(steps),
-            "dark": np.count_nonzero(lights.dark) / len(steps),
+            "wanting_light": np.count_nonzero(lights.wanted) / count,
+            "dark": np.count_nonzero(lights.dark) / count,
         }
         bill = bill_terms(self.tariff, row, length_h)
         row["bill"] = sum(bill.tolist())
+        last = steps.home[-1]
         home = means.home | {
-            "soc": steps.home["soc"][-1],
-            "soc_reported": steps.home["soc_reported"][-1],
+            "soc": last["soc"],
+            "soc_reported": last["soc_reported"],
             "v_pu": means.home["household_v"] / nominal_v,
             "setpoint_w": planned_w[2],
             "reserve_w": planned_w[1],
             "stale": means.home["stale"] > 0,
         }
         households = np.array([home[name] for name in HOUSEHOLD_COLUMNS])
-        row = {name: row[name] for name in INTERVAL_COLUMNS}
-        return Score(interval, length_h, means, row, households, found, cost, bill, lights, causes)
+        values = np.array([row[name] for name in INTERVAL_COLUMNS])
+        return Score(interval, length_h, means, row, values, households, found, cost, bill, lights, causes)
+
+    def bill(self, interval: Interval) -> float:
+        """What `score` will give as the bill, for a caller who cannot wait for the rest. It changes nothing."""
+        return sum(
+            bill_terms(self.tariff, self._billed(interval), len(interval.steps) * self.step_h).tolist()
+        )
+
+    def _billed(self, interval: Interval) -> dict[str, float]:
+        """The plant's totals, and the rest of what the bill reads."""
+        steps, sky = interval.steps, interval.sky
+        total, count = steps.means.total, len(steps)
+        return total | {
+            "unscheduled_import_w": total["unscheduled_w"],
+            "unused_import_w": sum(
+                len(part) / count * unused_import_w(part, decision.command.grid_w)
+                for decision, part in interval.parts()
+            ),
+            "import_per_kwh": self.tariff.day_from(sky.minute, self._interval_min, sky.weekday)[0],
+            "discharge_w": np.maximum(steps.home["battery_w"], 0.0).sum() / count,
+        }

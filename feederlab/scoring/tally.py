@@ -46,13 +46,15 @@ class Tally:
         self._supply.add(score)
         self._ledger.add(score)
         self.shortfalls.add(score.interval.tick, score.interval.steps)
-        self._sums += np.multiply(list(row.values()), score.hours)
+        self._sums += score.values * score.hours
         self._cost += score.cost_terms
-        self._flagged.update(flag for flag in ("weather_filled", "clipped", "stale") if row[flag])
+        for flag in ("weather_filled", "clipped", "stale"):
+            self._flagged[flag] += bool(row[flag])
         if not row["weather_filled"]:
             counts = (1, row["ok"], row["daylight"], row["daylight"] and row["ok"])
             self._by_day[self.intervals // self.clock.per_day] += counts
-            self._violated.update({violation.family for violation in score.violations})
+            for family in {violation.family for violation in score.violations}:
+                self._violated[family] += 1
         for _, decision in score.interval.decisions:
             self._authorship.add(decision)
             self._control["solver_retries"] += len(decision.retries)
