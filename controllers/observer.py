@@ -53,10 +53,11 @@ class Observer:
         peaks: PeakErrors,
         aspects: Aspects,
         terms: Terms,
+        learn_batteries: bool = True,
     ) -> None:
         self.village, self.solar, self.loads, self.peaks, self.aspects = village, solar, loads, peaks, aspects
         self.terms, self.interval_h = terms, 24 / loads.per_day
-        self.batteries = BatteryLearner(village, self.interval_h)
+        self.batteries = BatteryLearner(village, self.interval_h) if learn_batteries else None
         self._last_lowest_pu = 1.0
         self._last_voltage_v: Floats | None = None
         self._last_load_w: Floats | None = None
@@ -84,7 +85,8 @@ class Observer:
 
     def learn_kits(self, readings: KitReadings, load_w: Floats, command: Command) -> None:
         """What the kits measured in that interval, the load that they served, and the last command in force."""
-        self.batteries.observe(readings, command)
+        if self.batteries:
+            self.batteries.observe(readings, command)
         self._last_lowest_pu = float(readings.voltage_v.min()) / self.village.feeder.voltage_v
         self._last_voltage_v, self._last_load_w = readings.voltage_v[-1].copy(), load_w
 
@@ -135,7 +137,7 @@ class Observer:
             past_sun_pu=history.sun_pu[past],
             past_clear_sky_pu=history.clear_sky_pu[past],
             last_lowest_pu=self._last_lowest_pu,
-            battery_estimate=self.batteries.estimate,
+            battery_estimate=self.batteries.estimate if self.batteries else None,
             last_voltage_v=self._last_voltage_v,
             last_load_w=self._last_load_w,
             terms=self.terms,

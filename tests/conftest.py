@@ -21,12 +21,14 @@ def pytest_xdist_auto_num_workers():
 
 def pytest_sessionstart():
     """Compile the kernels first, or whichever command came first would say so in the output that its test reads."""
-    from controllers.storage_value.program import kernel
+    from controllers.forecast import history, trees
+    from controllers.storage_value import program
     from plant.kernel.compiler import compiled
     from plant.kernel.stepping import make_entry
 
     compiled(make_entry)
-    kernel()
+    for module in (history, trees, program):
+        module.kernel()
 
 
 def pytest_collection_modifyitems(items):

@@ -39,7 +39,7 @@ class WorldState:
         peaks = PeakErrors(setup.clock.per_day, environment.past_loads)
         return cls(
             Plant(setup.village, setup.soc_start, setup.clock.plant_s, setup.kits),
-            Observer(setup.village, solar, loads, peaks, environment.aspects, setup.terms()),
+            Observer(setup.village, solar, loads, peaks, environment.aspects, setup.terms(), trained),
             Supervisor(controller, setup.controller.label, scenario.controller.ride_through_h),
         )
 

@@ -1,6 +1,6 @@
 """What a policy sees and does, as flat arrays. The environment and a finished controller share it.
 
-Nothing here reads the solar forecast: training that takes longer than a short episode, so episodes go without.
+Nothing here reads the solar forecast or the battery estimate, so episodes save the time of learning them.
 """
 
 import math

@@ -25,7 +25,7 @@ class RunState:
 
     @classmethod
     def at_start(cls, setup: Setup, trained: bool = True) -> "RunState":
-        """Without `trained` it starts far sooner, for a controller that reads no solar forecast."""
+        """Without `trained` it is quicker, for a controller that reads neither solar forecast nor battery estimate."""
         world, tariff, clock = WorldState.at_start(setup, trained), tariff_of(setup.scenario), setup.clock
         scorer = Scorer(
             world.plant.as_built,

@@ -12,6 +12,7 @@ from support import TEMIXCO, needs_shared_data, run, write_weather
 import feederlab
 from feederlab.inputs.weather.series import Place, Weather, clear_sky_ghi
 from feederlab.inputs.weather.synthetic import synthetic_weather
+from feederlab.setup import clouds
 from feederlab.setup.clouds import cloudy_ghi, takes_clouds, with_clouds
 from feederlab.setup.prepare import prepare
 
@@ -86,3 +87,16 @@ def test_the_command_writes_the_minutes_that_a_run_meets(tmp_path):
     assert added.clouds and not written.clouds
     assert added.sunshine.yields(0, 60, 1440) == pytest.approx(written.sunshine.yields(0, 60, 1440), abs=1e-5)
     assert run(changes, controller="rule")["weather.clouds"]
+
+
+@pytest.mark.parametrize("start", ["2023-12-31 03:00", "2024-02-29 03:00", "2021-07-01 03:00"])
+def test_the_clear_sky_is_that_of_pvlibs_location(start):
+    from pvlib.location import Location
+
+    site, times = (
+        Location(GITARU.latitude, GITARU.longitude),
+        pd.date_range(start, periods=200, freq="10min", tz="UTC"),
+    )
+    plain = site.get_clearsky(times, solar_position=site.get_solarposition(times, method="ephemeris"))["ghi"]
+    by_minute = np.interp(np.arange(1900) + 0.5, 10 * np.arange(200), plain.fillna(0)) + 5
+    assert clouds._clear_sky(GITARU, times[0], 1900) == pytest.approx(by_minute, rel=1e-12)
