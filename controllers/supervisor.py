@@ -133,8 +133,8 @@ def command_for(
             continue
         weight, own_w = reserve_w[homes], injection_w[homes]
         if not (total := weight.sum()):
-            weight = seen.max_discharge_w[homes] > 0
-            total = np.count_nonzero(weight)
+            weight = np.sign(seen.max_discharge_w[homes])
+            total = weight.sum()
         share[homes] = weight / total if total else 1 / len(homes)
         # Voltages that are all k times as high carry k² times the power.
         root_pu = float(np.asarray(busbar_pu).take(homes[0], mode="clip"))

@@ -70,20 +70,22 @@ class Means:
 
     def __init__(self, steps: Steps) -> None:
         count, home_v = len(steps), steps.home["household_v"]
-        home = np.add.reduce(steps.home.view(np.float64)).reshape(-1, len(_HOUSEHOLD_FIELDS)).T / count
-        feeder = np.add.reduce(steps.feeder.view(np.float64).reshape(count, -1)) / count
+        # Every field is a float, so one sum takes them all.
+        home = np.add.reduce(np.frombuffer(steps.home).reshape(count, -1)).reshape(-1, len(_HOUSEHOLD_FIELDS)).T / count
+        feeder = np.add.reduce(np.frombuffer(steps.feeder).reshape(count, -1)) / count
         self.home: dict[str, Floats] = dict(zip(_HOUSEHOLD_FIELDS, home, strict=True))
         totals = [*np.add.reduce(home, axis=1).tolist(), *feeder.tolist()]
         self.total: dict[str, float] = dict(zip((*_HOUSEHOLD_FIELDS, *_FEEDER_FIELDS), totals, strict=True))
         # Between two buses the voltage is monotonic, so the extremes are at households or at the busbar.
         self.lowest_v, self.highest_v = np.minimum.reduce(home_v), np.maximum.reduce(home_v)
-        self.busbar_v = steps.bus_v[~steps.home["section"].all(axis=1), 0].tolist()  # while it feeds anyone
+        feeding = ~steps.home["section"].all(axis=1) if self.total["section"] else slice(None)
+        self.busbar_v = steps.bus_v[feeding, 0].tolist()  # while it feeds anyone
         self.extremes_v = (
             min([*self.lowest_v.tolist(), *self.busbar_v]),
             max([*self.highest_v.tolist(), *self.busbar_v]),
         )
         lost_w = steps.home["critical_unserved_w"] + steps.home["flexible_tripped_w"]
-        self._worst_w = np.add.reduce(lost_w, axis=1).max(), steps.feeder["unscheduled_w"].max()
+        self._worst_w = max(lost_w.sum(axis=1).tolist()), max(steps.feeder["unscheduled_w"].tolist())
 
     def not_firm(self, village: Village) -> tuple[str, ...]:
         """Why the plan did not hold physically, if it did not. Each power is that of its worst step."""

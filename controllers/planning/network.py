@@ -95,10 +95,10 @@ class NetworkLimits(Shared):
         seen, branch = outlook.observation, self.feeder.branch[self.feeder.household_bus]
         pv_w, load_w = outlook.pv_w[0], outlook.critical_w[0] + outlook.flexible_w[0] + LEAST_WIDTH
         of_load = 1.0
-        if pv_w.any():
+        if (total_pv_w := pv_w.sum()) > 0:
             of_load = min(seen.load_error_std_w[0] / max(seen.net_error_std_w[0], 1e-9), 1.0)
         per_w = of_load / np.sqrt(np.bincount(branch, load_w)[branch] * load_w.sum())
-        return per_w * load_w + (1 - of_load) * pv_w / max(pv_w.sum(), 1e-9), per_w
+        return per_w * load_w + (1 - of_load) * pv_w / max(total_pv_w, 1e-9), per_w
 
     def carries(self, schedule: Schedule, net_load: bool) -> bool:
         """With the busbar at 1 p.u., and with none of the margin risked."""
@@ -109,11 +109,14 @@ class NetworkLimits(Shared):
             tested_w = (reserve_w + curtailed_w).sum() + schedule.extra_w[0] - min(outlook.risked_w, 0.0)
             shortfall_w = self.spread(outlook)[0] * tested_w
         cases = self.cases(AppliedStep(injection_w[0], sunless_w, reserve_w, curtailed_w, shortfall_w, 0.0))
-        injections_w, signs, limits, _ = map(np.array, zip(*cases, strict=True))
-        return bool(
-            self.village.within_converters(injection_w)
-            and (self.far_ends_ohm @ injection_w.T).min() >= self.later_limit
-            and (signs * (self.feeder.rise_v(injections_w.T) - limits)).max() <= 0
+        rises = self.feeder.rise_v(np.array([case.injection_w for case in cases]).T).T.tolist()
+        return (
+            all(
+                max(rise) <= case.limit if case.sign > 0 else min(rise) >= case.limit
+                for case, rise in zip(cases, rises, strict=True)
+            )
+            and self.village.within_converters(injection_w)
+            and (len(injection_w) == 1 or (self.far_ends_ohm @ injection_w.T).min() >= self.later_limit)
         )
 
 
