@@ -190,11 +190,12 @@ def _add_best(
                 taken_wh = min(max(enough_wh - left_wh[level], 0.0), most_wh)
                 left_wh[level] += taken_wh
                 cost[level] += price * taken_wh
-    segment = 0
-    for level in range(LEVELS + 1):
-        while segment < LEVELS - 1 and levels_wh[segment + 1] < left_wh[level]:
-            segment += 1
-        cost[level] += ahead[segment + 1] + value[segment] * (levels_wh[segment + 1] - left_wh[level])
+    level = 0
+    for segment in range(LEVELS):  # and the levels from which the step ends in it
+        top_wh = levels_wh[segment + 1]
+        while level <= LEVELS and (left_wh[level] <= top_wh or segment == LEVELS - 1):
+            cost[level] += ahead[segment + 1] + value[segment] * (top_wh - left_wh[level])
+            level += 1
     from_empty = cost[0]
     for level in range(LEVELS + 1):
         total[level] += weight * (cost[level] - from_empty)
