@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from benchmarks.tools import Figures, run_bundled
 
 
-def measure(assignments: Sequence[str], name: str = "village") -> Figures:
+def measure(assignments: Sequence[str]) -> Figures:
     week_s = None
     for days in (7, 70, 365):
-        finished, summary = run_bundled([*assignments, f"days={days}"], name)
+        finished, summary = run_bundled([*assignments, f"days={days}"])
         week_s = week_s or finished.seconds
         yield (
             f"{days} days, weather: {summary['weather']['source']}",

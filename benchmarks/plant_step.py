@@ -6,14 +6,13 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import feederlab
-from benchmarks.earlier import ROOT, checked_out, importing_from
+from benchmarks.earlier import ROOT, importing_from, trees
 from benchmarks.tools import Figures, seconds
 from feederlab.scenario.load import parse_assignments
 from plant.audit import solve_in_pandapower, to_pandapower
@@ -24,10 +23,10 @@ DAYS = 4
 
 
 def measure(assignments: Sequence[str], against: str | None = None) -> Figures:
-    with checked_out(against) if against else nullcontext() as earlier:
+    with trees(against) as checkouts:
         step_s, flow_s = _timed_in(ROOT, assignments)
         yield "Plant step", f"{step_s * 1e6:.2f} µs"
-        if earlier:
+        for earlier in checkouts[1:]:
             then_s = _timed_in(earlier, assignments)[0]
             yield f"At {against}", f"{then_s * 1e6:.0f} µs, {then_s / step_s:.0f} times as long"
     yield "pandapower flow, without numba", f"{flow_s * 1e3:.1f} ms, {flow_s / step_s:,.0f} times as long"

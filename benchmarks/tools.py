@@ -24,7 +24,7 @@ Figures = Iterator[tuple[str, str]]
 
 WEATHER = ROOT.parent / "shared" / "data" / "weather"
 
-# Those in the first row take the scenario changes, such as a measured weather file.
+# These take the scenario changes, such as a measured weather file.
 ON_A_SCENARIO = (
     "decision",
     "outside",
@@ -33,7 +33,6 @@ ON_A_SCENARIO = (
     "cosimulation",
     "households",
     "days",
-    "weak_grid",
     "years",
     "sweep",
     "episodes",

@@ -23,7 +23,7 @@ def measure(assignments: Sequence[str], against: str | None = None) -> Figures:
             for label, (finished, summary) in zip((name, f"{name} at {against}"), runs, strict=False):
                 yield (
                     label,
-                    f"{finished.cpu_s:.0f} s, {finished.peak_mb:.0f} MB; {summary['hours'] / 24:.0f} days, "
+                    f"{finished.cpu_s:.1f} s, {finished.peak_mb:.0f} MB; {summary['hours'] / 24:.0f} days, "
                     f"{summary['service']['outage_h']:.1f} h of outage, bill {summary['bill']['total']:.2f}",
                 )
             if against:

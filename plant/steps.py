@@ -71,7 +71,10 @@ class Means:
     def __init__(self, steps: Steps) -> None:
         count, home_v = len(steps), steps.home["household_v"]
         # Every field is a float, so one sum takes them all.
-        home = np.add.reduce(np.frombuffer(steps.home).reshape(count, -1)).reshape(-1, len(_HOUSEHOLD_FIELDS)).T / count
+        home = (
+            np.add.reduce(np.frombuffer(steps.home).reshape(count, -1)).reshape(-1, len(_HOUSEHOLD_FIELDS)).T
+            / count
+        )
         feeder = np.add.reduce(np.frombuffer(steps.feeder).reshape(count, -1)) / count
         self.home: dict[str, Floats] = dict(zip(_HOUSEHOLD_FIELDS, home, strict=True))
         totals = [*np.add.reduce(home, axis=1).tolist(), *feeder.tolist()]

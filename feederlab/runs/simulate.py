@@ -24,7 +24,6 @@ from feederlab.runs.writer import TableWriter
 from feederlab.scenario.load import Scenario, to_yaml
 from feederlab.scoring.caveats import qualify
 from feederlab.scoring.expect import check_expectations
-from feederlab.scoring.scorer import Score
 from feederlab.setup.prepare import Setup
 from plant.audit import Audit, audit
 
@@ -46,6 +45,7 @@ def simulate(
 ) -> Result:
     """`folder` comes from `claim_folder`. On a signal or `stop` the result is closed and `Interrupted` raised.
 
+    `on_interval` is given each interval as soon as it is over, which may be before it is scored.
     With `pause_at`, the first tick of an interval, the run stops there. Another call with the same `state` goes on.
     """
     state, stop = state or RunState.at_start(setup), stop or Event()
@@ -103,8 +103,8 @@ class Recorder:
         self._tables.write_events(LoggedEvent(state.world.tick, "note", "", note) for note in setup.notes)
         self._write_summary(complete=False)
 
-    def add(self, interval: Interval) -> Score:
-        return self._record(interval, self._solar.method)
+    def add(self, interval: Interval) -> None:
+        self._record(interval, self._solar.method)
 
     def add_soon(self, interval: Interval) -> None:
         """If nobody follows the files. Batches keep the scorer in the processor's caches, which saves a third."""
@@ -118,7 +118,7 @@ class Recorder:
             self._record(interval, method)
         self._batch_due = time.monotonic() + BATCH_S
 
-    def _record(self, interval: Interval, method: str) -> Score:
+    def _record(self, interval: Interval, method: str) -> None:
         state = self._state
         score = state.scorer.score(interval)
         events = state.event_log.events(score, self.setup.timeline)
@@ -135,7 +135,6 @@ class Recorder:
             self._write_summary(complete=False)
         if self.progress:
             self.progress(self._tally.intervals / self.setup.clock.intervals)
-        return score
 
     def __enter__(self) -> "Recorder":
         return self
