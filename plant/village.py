@@ -63,7 +63,11 @@ class Village(Shared):
 
     def soc(self, stored_wh: Floats) -> Floats:
         """State of charge; zero for a household with no battery."""
-        return stored_wh / np.where(self.battery_wh > 0, self.battery_wh, np.inf)
+        return stored_wh / self._divisor_wh
+
+    @cached_property
+    def _divisor_wh(self) -> Floats:
+        return np.where(self.battery_wh > 0, self.battery_wh, np.inf)
 
     def discharge_room_w(self, stored_wh: Floats, hours: float) -> Floats:
         """The power that would just empty each battery in `hours`."""

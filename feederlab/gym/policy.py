@@ -5,6 +5,7 @@ Nothing here reads the solar forecast or the battery estimate, so episodes save 
 
 import math
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from controllers.forecast.history import TWILIGHT_PU
 from controllers.interface import Observation, Plan, into_interval_s
 from plant.arrays import Floats, clip
+from plant.village import Village
 
 Vector = NDArray[np.float32]
 
@@ -22,6 +24,7 @@ MOST_RATINGS = 10.0  # of a power, in its household's battery ratings
 # The bounds of the village's values, and of each household's, in the order of `vector`.
 _VILLAGE = ((-1, 1), (-1, 1), (0, 1), (0, 1), (0, 1), (0, MOST_PU), (0, MOST_PU))
 _HOUSEHOLD = ((0, 1), (0, 1), (0, MOST_RATINGS), (0, MOST_RATINGS), (0, MOST_RATINGS))
+_HOUSEHOLD_MOST = np.array(_HOUSEHOLD)[:, 1:]
 
 
 def observation_space(households: int) -> Box:
@@ -46,12 +49,17 @@ def vector(seen: Observation) -> Vector:
         min(seen.clear_sky_pu[0], MOST_PU),
         _clearness(seen),
     )
-    unit_w = np.where(
-        village.battery_rating_w > 0, village.battery_rating_w, np.maximum(village.converter_w, 1.0)
+    households = np.array(
+        [seen.soc, seen.max_discharge_w, _pv_w(seen), seen.critical_w[0], seen.flexible_w[0]]
     )
-    powers = clip(np.array([_pv_w(seen), seen.critical_w[0], seen.flexible_w[0]]) / unit_w, 0.0, MOST_RATINGS)
-    batteries = clip(np.array([seen.soc, seen.max_discharge_w / unit_w]), 0.0, 1.0)
-    return np.concatenate([overall, batteries.ravel(), powers.ravel()], dtype=np.float32)
+    households[1:] /= _unit_w(village)
+    return np.concatenate([overall, clip(households, 0.0, _HOUSEHOLD_MOST).ravel()], dtype=np.float32)
+
+
+@lru_cache(4)
+def _unit_w(village: Village) -> Floats:
+    rating_w = village.battery_rating_w
+    return np.where(rating_w > 0, rating_w, np.maximum(village.converter_w, 1.0))
 
 
 def _clearness(seen: Observation) -> float:

@@ -38,7 +38,7 @@ class Score:
     interval: Interval
     hours: float  # less than a control interval for the last one of a run that was cut short
     means: Means
-    row: dict[str, float]  # INTERVAL_COLUMNS, and more
+    row: dict[str, float]  # INTERVAL_COLUMNS, and the plant's totals
     values: Floats  # INTERVAL_COLUMNS
     households: Floats  # a row for each of HOUSEHOLD_COLUMNS
     violations: list[Violation]

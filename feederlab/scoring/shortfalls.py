@@ -68,13 +68,13 @@ class ShortfallLog:
         self._tick = tick + len(steps)
 
     def _add_losses(self, tick: int, steps: Steps) -> None:
-        lost_w = np.stack([steps.home[f"{load}_unserved_w"] for load in LOADS], axis=1)
+        lost_w = np.array([steps.home[f"{load}_unserved_w"] for load in LOADS]).swapaxes(0, 1)
         losing = lost_w > NOISE_W
         limits = np.where(losing, _limits(steps, lost_w)[:, None], SERVED)
         lost_wh = lost_w * losing * (self.clock.plant_s / 3600)
         total_wh = np.concatenate([self._total_wh[None], lost_wh]).cumsum(axis=0)  # before each step
         changes = limits != np.concatenate([self._limit[None], limits[:-1]])
-        for step, load, home in np.argwhere(changes).tolist():
+        for step, load, home in zip(*(axis.tolist() for axis in changes.nonzero()), strict=True):
             at, so_far_wh = (load, home), total_wh[step, load, home]
             if self._limit[at] != SERVED:
                 self._end(self._spell(load, home, tick + step, so_far_wh))

@@ -28,18 +28,18 @@ class SupplyTally:
     def add(self, score: Score) -> None:
         row, home, hours = score.row, score.means.home, score.hours
         unserved_wh = hours * np.array([home["critical_unserved_w"], home["flexible_unserved_w"]])
-        wanted_wh = hours * home["demand_w"]
         # No forecast can be held to weather that was made up for a gap. Light and energy count all the same.
         scored = not row["weather_filled"]
         daylight = scored and row["daylight"]
+        lost_w = row["critical_unserved_w"] + row["flexible_unserved_w"]
         self._by_day[self._intervals // self.clock.per_day] += (
-            *(row["dark"] * hours, row["wanting_light"] * hours, unserved_wh.sum(), wanted_wh.sum()),
+            *(row["dark"] * hours, row["wanting_light"] * hours, lost_w * hours, row["demand_w"] * hours),
             *(scored and row["firm"], scored, daylight and row["firm"], daylight),
             scored and row["steady"],
         )
         if scored and score.not_firm:
             self._not_firm.update(score.not_firm)
-        self._demand_wh += wanted_wh
+        self._demand_wh += hours * home["demand_w"]
         self._unserved_wh += unserved_wh
         if row["dark"]:
             dark = score.light.dark
