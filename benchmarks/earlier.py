@@ -57,12 +57,19 @@ def trees(against: str | None) -> Iterator[list[Path]]:
             yield [ROOT, earlier]
 
 
-def in_turns(measure: Callable[[Path], Measured], checkouts: Sequence[Path]) -> list[Measured]:
-    """Measures all at once on one core. A shared machine's speed can halve within a run, and so all meet the same."""
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+def in_turns(measure: Callable[[Path], Measured], checkouts: Sequence[Path], core: int = 0) -> list[Measured]:
+    """Measures all at once on one core, since a shared machine's speed can halve from one minute to the next."""
+
+    def on_the_core(tree: Path) -> Measured:
+        if sys.platform == "linux":  # where both settings are the thread's own, and pass to its children
+            cores = sorted(os.sched_getaffinity(0))
+            os.sched_setaffinity(0, {cores[core % len(cores)]})
+            if tree == ROOT:
+                os.nice(4)  # 0.4 of the other's turns, so that the quicker one does not end long before it
+        return measure(tree)
+
     with ThreadPoolExecutor(len(checkouts)) as threads:
-        return list(threads.map(measure, checkouts))
+        return list(threads.map(on_the_core, checkouts))
 
 
 def importing_from(tree: Path) -> dict[str, str]:
