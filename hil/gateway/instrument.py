@@ -1,19 +1,22 @@
-"""A device that answers only when asked: one instrument, or several that play one battery."""
+"""A device that answers only when asked: one instrument, or several that play one battery.
+
+Connecting, watching the protections and switching on are all here, because together they keep a tripped output off.
+"""
 
 import math
-import re
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
-from hil.errors import Problem, bad_setup
+from hil.errors import Problem
 from hil.gateway.device import Demand, Device, Hookup
 from hil.gateway.parts import Place, Setup, level
-from hil.gateway.ports.choice import port_for
-from hil.gateway.ports.port import Port, PortFault, Unimplemented
+from hil.gateway.ports.connections import Connections
+from hil.gateway.ports.port import PortFault, Unimplemented
 from hil.gateway.reversion import Reversion
-from hil.gateway.settings import Setting, agree
+from hil.gateway.settings import Setting
+from hil.gateway.setup import InstrumentSetup
 from hil.gateway.statuses import Status
 from hil.protocol import Rejected
 
@@ -33,20 +36,9 @@ class Instrument(Device):
     def __init__(self, hookup: Hookup, addresses: str, place: str) -> None:
         """`addresses` has one for each of the profile's instruments, with commas between."""
         super().__init__(hookup)
-        names = self.profile.instruments
-        given = [address.strip() for address in re.split(r",(?!\d+::)", addresses)]  # VISA has HOST,PORT::
-        if len(given) != len(names) or not all(given):
-            wanted = " and ".join(f"the {name or 'instrument'}" for name in names)
-            remedy = "Give them in that order, with a comma between." if len(names) > 1 else "Give one."
-            raise bad_setup(place, f"this profile needs the address of {wanted}", remedy)
-        self._ports = {
-            name: port_for(self.profile.interface_of(name), address, self.profile.timeout_s, place)
-            for name, address in zip(names, given, strict=True)
-        }
-        for port in self._ports.values():
-            port.attend = lambda: self.attend()
-        self.identity = ",".join(given)
-        self._asked = names[0]  # the instrument of the last exchange, and so of a fault
+        self._ports = Connections(self.profile, addresses, place, lambda: self.attend())
+        self._setup = InstrumentSetup(self.profile.setup, self._ports, hookup.armed)
+        self.identity = self._ports.addresses
         self._known: set[str] = set()  # those that have been identified, and so may be written to
         self._fault: PortFault | None = None
         self._ready = self._is_set_up = False
@@ -54,12 +46,11 @@ class Instrument(Device):
         self._due_s = self._answered_s = -math.inf
         self._statuses = [Status(protection) for protection in self.profile.protections if hookup.armed]
         self._watched_s = -math.inf  # when the protections were last read
-        self._fell_silent = True  # for long enough to have latched a watchdog
+        self._fell_silent = True  # the gateway did, for long enough to latch the instrument's watchdog
         self._reversion = self._reversion_of_profile()
         self._timer_failure: str | None = None
         self._timer_tried = False
         self._faults_s: deque[float] = deque(maxlen=_FAULTS)
-        self._constants = deque(s for s in self.profile.setup if hookup.armed and s.payload is not None)
 
     def __exit__(self, *_: object) -> None:
         self.reset()
@@ -87,8 +78,7 @@ class Instrument(Device):
     def reset(self) -> None:
         super().reset()
         self._ready, self._is_set_up, self._fell_silent = False, False, True
-        for port in self._ports.values():  # an answer that comes late would be taken for the next one
-            port.close()
+        self._ports.close()  # or an answer that comes late would be taken for the next one
 
     def clear_trip(self) -> None:
         super().clear_trip()
@@ -105,17 +95,13 @@ class Instrument(Device):
         remedy = fault.remedy or _REMEDIES.get(fault.kind, "Check its power, its cable and its address.")
         return Problem(self.hookup.household, str(fault), remedy)
 
-    def _port_of(self, place: Place) -> Port:
-        self._asked = place.instrument
-        return self._ports[place.instrument]
-
     def _reversion_of_profile(self) -> Reversion | None:
         for timer in self.timers:
             name, power = timer.write.instrument, self.meter.sources.get("battery_w")
             own = [s for s in self.numbers if (s.write.setpoint, s.write.instrument) == ("battery_w", name)]
             if own and timer.write == self.profile.reverting_timer:
                 power = power if power and power.instrument == name else None
-                return Reversion(self._ports[name], timer, own[0], power)
+                return Reversion(self._ports.by_name[name], timer, own[0], power)
         return None
 
     @contextmanager
@@ -140,7 +126,7 @@ class Instrument(Device):
 
     def _shut_off(self, answers: bool) -> None:
         """The instrument at fault comes last, so that it cannot hold up its partner."""
-        faulty = self._asked
+        faulty = self._ports.last_asked
         for name in sorted(self._known, key=lambda name: name == faulty):
             own = [s for s in (*self.switches, *self.numbers) if s.write.instrument == name]
             with suppress(PortFault):
@@ -151,33 +137,34 @@ class Instrument(Device):
             self._shut_off_blindly(own)
 
     def _shut_off_blindly(self, own: list[Setting]) -> None:
-        """One that does not answer may still obey.
+        """Writes the safe values without reading them back, since an instrument that does not answer may obey.
 
-        Where a setpoint of zero stops the power, its switch is left on for a while. If it is off when the instrument
-        answers again, the gateway then knows that this was not its own doing.
+        Where a setpoint of zero stops the power, the switch is left on for a while. If the switch is off when the
+        instrument answers again, the gateway then knows that a person or a protection did that.
         """
         zeroes = any(s.write.setpoint == "battery_w" and not s.write.is_switch for s in own)
         waits = zeroes and self.wanted() and time.monotonic() - self._answered_s < _SILENT_S
         for setting in own:
             if not (waits and setting.write.is_switch and setting.write.where in self.record.on):
                 with suppress(PortFault):
-                    self._port_of(setting.write).write(setting.write, str(setting.write.safe), once=True)
+                    self._ports.of(setting.write).write(setting.write, str(setting.write.safe), once=True)
 
     def _connect(self) -> None:
         faults = {}
-        for name, port in self._ports.items():  # each one, so that those that answer are shut off
+        for name, port in self._ports.by_name.items():  # each one, so that those that answer are shut off
             try:
                 port.open()
-                self._identify(name)
+                self._setup.identify(name)
+                self._known.add(name)
             except PortFault as fault:
                 faults[name] = fault
         if faults:
-            self._asked = next(iter(faults))
-            raise faults[self._asked]
-        # With no switch, it is a change of its setup that shows that someone has taken it out of our hands.
+            self._ports.last_asked = name = next(iter(faults))
+            raise faults[name]
+        # On a device with no switch, only a changed setup shows that someone else has taken control.
         enabled = not self.switches and bool(self.record.on or self._was_set_up)
         self._prove_safe(self.switches or self.numbers)
-        for entry in self._constants if enabled else ():
+        for entry in self._setup.constants if enabled else ():
             self._check_constant(entry)
         self._check_protections()
         if not self.held:
@@ -198,18 +185,7 @@ class Instrument(Device):
         self._is_set_up = self._was_set_up = not self.held
 
     def _write_setup(self) -> None:
-        for entry in self.profile.setup if self.hookup.armed else ():
-            if self.held:
-                return
-            if (
-                entry.identifies
-                or (entry.clears and self._was_set_up)
-                or (entry.keep and not self._misfit(entry))
-            ):
-                continue
-            self._port_of(entry).write(entry, entry.sent)
-            self._port_of(entry).check()
-            self._verify(entry)
+        self._setup.write(may_clear=not self._was_set_up, is_held=lambda: self.held)
 
     def _try_timer(self, reversion: Reversion) -> None:
         def pause(seconds: float) -> None:
@@ -226,7 +202,7 @@ class Instrument(Device):
         if self.held:
             return
         self._timer_tried = True
-        if changed := next(filter(None, map(self._misfit, self._constants)), None):
+        if changed := next(filter(None, map(self._setup.misfit, self._setup.constants)), None):
             failure = f"once it had run out, {changed}"
             reversion.disable()
             self._write_setup()
@@ -234,12 +210,6 @@ class Instrument(Device):
         self.record.note_timer(not failure)
         if self._timer_failure:
             self.log("timer_failed", f"{self._timer_failure}. {_NO_TIMER}")
-
-    def _identify(self, name: str) -> None:
-        for entry in self.profile.setup:
-            if entry.identifies and entry.instrument == name:
-                self._verify(entry)
-        self._known.add(name)
 
     def _prove_safe(self, settings: Iterable[Setting]) -> None:
         for setting in settings:
@@ -251,39 +221,21 @@ class Instrument(Device):
             if not setting.confirmed:
                 raise PortFault("mismatch", f"it is kept off: {setting.complaint()}")
 
-    def _verify(self, entry: Setup) -> None:
-        if misfit := self._misfit(entry):
-            raise PortFault("mismatch", misfit, entry.remedy)
-
-    def _misfit(self, entry: Setup) -> str | None:
-        source = entry.shown_at
-        if source is None or (entry.payload is None and entry.expect is None):
-            return None
-        shown = self._port_of(entry).read(source)
-        if entry.expect is not None:
-            fits = bool(re.search(entry.expect, shown))
-        elif math.isnan(wanted := level(entry.sent)):
-            fits = shown.upper() == entry.sent.upper()
-        else:
-            stricter = {"lower": 0 < level(shown) < wanted, "higher": level(shown) > wanted, None: False}
-            step = entry.step or (0.5 if entry.modbus is not None else None)
-            fits = stricter[entry.keep] or agree(wanted, level(shown), step)
-        return None if fits else f"{source.where} is {shown[:80]!r}, not {entry.sent or entry.expect}"
-
     def _constants_due(self) -> list[Setup]:
-        """A restart on a serial line, or a hand on the panel, shows in no other way.
+        """The constants to read back in this poll, which reveals a restart or a change on the front panel.
 
-        They take turns, except on a device with no switch, where one of them is what enables it.
+        Each poll reads one in turn. On a device with no switch it reads all, since one of them enables the output.
         """
         if not self._is_set_up or self.record.tripped:
             return []
-        self._constants.rotate()
-        return list(self._constants)[: 1 if self.switches else None]
+        self._setup.constants.rotate()
+        return list(self._setup.constants)[: 1 if self.switches else None]
 
     def _check_constant(self, entry: Setup) -> None:
         if self.switches and not self.record.on:
-            self._verify(entry)
-        elif misfit := self._misfit(entry):  # to set it back and go on would override whoever changed it
+            self._setup.verify(entry)
+        elif misfit := self._setup.misfit(entry):
+            # To set it back and go on would override whoever changed it.
             self._went_off(f"{misfit}: it restarted, or someone changed that")
 
     def _check_protections(self) -> None:
@@ -295,11 +247,11 @@ class Instrument(Device):
         self._watched_s = began_s
         for status in latched:
             self._lift_watchdog(status)
-        self._fell_silent &= bool(latched) and self.held  # which leaves the latch for later
+        self._fell_silent &= bool(latched) and self.held  # during a stop, the latch is cleared only later
 
     def _read_status(self, status: Status) -> int:
         try:
-            text = self._port_of(status.protection).read(status.protection)
+            text = self._ports.of(status.protection).read(status.protection)
         except Unimplemented:
             return 0
         if not math.isfinite(value := level(text)):
@@ -316,7 +268,7 @@ class Instrument(Device):
         self._read_status(status)  # the command would lift any other trip too
         if self.held:
             return
-        port = self._port_of(protection)
+        port = self._ports.of(protection)
         port.write(Place(scpi=protection.clear), "")
         port.check()
         self.record.note_timer(True)
@@ -327,22 +279,22 @@ class Instrument(Device):
     def _may_switch_on(self) -> bool:
         if not (super()._may_switch_on() and all(number.confirmed for number in self.numbers)):
             return False
-        for entry in self._constants:
-            self._verify(entry)
+        for entry in self._setup.constants:
+            self._setup.verify(entry)
         self._check_protections()
         return self.wanted()
 
     def _send(self, setting: Setting, payload: str) -> None:
         write, is_safe = setting.write, payload == setting.write.safe
         if write.where in self.record.on:
-            self._read_back(setting)  # the write would hide that it has just gone off
+            self._read_back(setting)  # first, or the write would hide that it has just gone off
             if is_safe:
                 self.record.mark(write.where, on=False)
         if not is_safe:
             if self.record.tripped:
                 return
             self._mark_on(setting)
-        port = self._port_of(write)
+        port = self._ports.of(write)
         if write.is_switch and not is_safe:
             self._switch_on(setting, payload)
         else:
@@ -357,19 +309,19 @@ class Instrument(Device):
         assert switch.source is not None
         for _ in range(3):
             try:
-                return self._port_of(switch.write).write(switch.write, payload, once=True)
+                return self._ports.of(switch.write).write(switch.write, payload, once=True)
             except PortFault as fault:
                 if fault.kind != "timeout":
                     raise
             self._check_protections()
-            is_off = switch.is_off(level(self._port_of(switch.write).read(switch.source)))
+            is_off = switch.is_off(level(self._ports.of(switch.write).read(switch.source)))
             if not (is_off and self.profile.protections and self.wanted()):
                 break
         return None
 
     def _read_back(self, setting: Setting) -> None:
         assert setting.source is not None
-        text = self._port_of(setting.write).read(setting.source)
+        text = self._ports.of(setting.write).read(setting.source)
         if not math.isfinite(value := setting.source.scale * level(text)):
             raise PortFault("garbage", f"{setting.source.where} is {text[:60]!r}")
         reconnected = setting.payload is None and setting.write.is_switch
@@ -383,11 +335,7 @@ class Instrument(Device):
         places = [*self.meter.sources.values(), *(s.source for s in written if s.source)]
         constants = self._constants_due()
         places += [source for entry in constants if (source := entry.shown_at)]
-        with ExitStack() as stack:
-            for name, port in self._ports.items():
-                self._asked = name
-                own = [place for place in (*places, *self.profile.protections) if place.instrument == name]
-                stack.enter_context(port.together(own))
+        with self._ports.together([*places, *self.profile.protections]):
             self._check_protections()  # first, since it names the cause of an output that is off
             for entry in constants:
                 self._check_constant(entry)
@@ -404,7 +352,7 @@ class Instrument(Device):
         for name, source in self.meter.sources.items():
             between()
             try:
-                self.meter.take(name, self._port_of(source).read(source).encode(), time.monotonic())
+                self.meter.take(name, self._ports.of(source).read(source).encode(), time.monotonic())
             except Rejected as error:
                 raise PortFault("garbage", f"{source.where}: {error}") from None
         self._judge()

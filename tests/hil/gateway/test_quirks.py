@@ -88,7 +88,7 @@ def test_a_countdown_that_stops_under_power_is_an_emergency(url):
 def test_over_vxi11_a_silent_supply_holds_up_neither_its_load_nor_the_gateway(url):
     with RigolPair(vxi11=True) as pair, desk(url, "rigol-dp800-dl3000", pair.address, timeout_s=0.2) as bench:
         bench.reach(-5, pair)
-        port, pair.supply.trouble = bench.gateway.device._ports["supply"], "deaf"
+        port, pair.supply.trouble = bench.gateway.device._ports.by_name["supply"], "deaf"
         bench.keep_asking(-5, lambda: not pair.load.on and bench.peer.behind.fault)
         assert not port._last.done()  # PyVISA-py is still waiting
         pair.supply.trouble = None
