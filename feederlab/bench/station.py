@@ -20,7 +20,8 @@ from feederlab.scenario.bench import EMULATED
 from feederlab.scenario.load import Scenario
 from feederlab.setup.clock import Clock
 from feederlab.setup.equipment import build_equipment
-from hil.bridge.bridge import Bridge, Timing
+from hil.bridge.bridge import Bridge
+from hil.bridge.pace import Timing
 from hil.emulator.fleet import Fleet
 from hil.errors import Halted
 from hil.protocol import Reading, Setpoint, Topics

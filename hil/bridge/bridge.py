@@ -10,13 +10,13 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Self, TextIO
 
 from hil.bridge.journal import Event, Journal
-from hil.bridge.pace import Pace
+from hil.bridge.pace import Pace, Timing
 from hil.bridge.peer import Order, Peer
+from hil.bridge.waiting import Waiting
 from hil.errors import Halted, SetupError, still_stopped
 from hil.mqtt.address import Address
 from hil.mqtt.client import Link, Network
@@ -36,20 +36,10 @@ from hil.protocol import (
 OVERDUE_S = 60.0  # commands stop when the next step is this late, so a hung caller leaves the kits at 0 W
 _INTERRUPTED = "interrupted"
 _TICK_S = 0.02
-_SETTLING_S = 30.0  # for a kit that has taken a new voltage, and says that it is on its way there
-_GRACE_S = 0.25  # a paced step that began late still gives the kits this long to answer
-
-
-@dataclass(frozen=True)
-class Timing:
-    speed: float  # simulated seconds per wall second, or LOCKSTEP
-    period_s: float = 1.0  # between commands to a kit
-    ttl_s: float = 3.0  # how long a command holds, and how long a kit may be silent
-    wait_s: float = 20.0  # for the kits before the run; in lockstep, for a lost broker or kit
 
 
 class Bridge:
-    """Use it as a context manager: leaving, by any road, sends zero power to every kit."""
+    """Use it as a context manager: leaving it, also by an exception, sends zero power to every kit."""
 
     def __init__(
         self,
@@ -77,9 +67,7 @@ class Bridge:
         self._overheard, self._caller_runs = overheard or {}, caller_runs
         self._released = False
         self._failure: Exception | None = None
-        self._unanswered: set[Peer] = set()
         self._step_is_open = False
-        self._away: Collection[str] = ()
         self._gathered: dict[Link, list[Message]] = {}
         self._repeat_s = self._give_up_s = math.inf
         self._closing = threading.Event()
@@ -98,6 +86,7 @@ class Bridge:
             for address, wanted in subscriptions.items()
         }
         self._network = Network(self._links.values())
+        self._waiting = Waiting(self.peers, self._links, self.pace, timing, self._wait)
         self._link_of = {peer: self._links[address] for peer, address in peers.items()}
         for peer, link in self._link_of.items():
             peer.send = partial(self._send, link)
@@ -135,7 +124,7 @@ class Bridge:
         deadline_s = time.monotonic() + wait_s
         with self._lock:
             while True:
-                self._lock.wait(0.05)  # first of all, for a retained stop to arrive
+                self._lock.wait(0.05)  # before any check, so that a retained stop can arrive
                 self._raise_failure()
                 if self._halt:
                     raise still_stopped(self._stop_topic, self._halt)
@@ -161,13 +150,10 @@ class Bridge:
         Faster than the clock, households known to be `away` are stale at once, since a time-out would
         span many steps. Raises `Halted` after a stop or an interrupt, or when lockstep loses its broker.
         """
-        with self._lock, self._waiting_for(step, dt_s, setpoints, away):
+        with self._lock, self._commanded(step, dt_s, setpoints, away):
             self._step_is_open = False
-            if self.pace.lockstep:
-                self._await_answers(step, away)
-            else:
-                self._await_settled()
-                self._await_deadline()
+            self._waiting.for_answers(step, away)
+            self._waiting.for_deadline()
             now_s = time.monotonic()
             for peer, link in self._link_of.items():
                 if self.pace.speed > 1 and not link.up and peer.answer is None:
@@ -181,11 +167,8 @@ class Bridge:
 
         Another probe may revise the setpoints. `exchange` ends the step, and raises as this does.
         """
-        with self._lock, self._waiting_for(step, dt_s, setpoints, away):
-            if self.pace.lockstep:
-                self._await_answers(step, away)
-            else:
-                self._await_settled()
+        with self._lock, self._commanded(step, dt_s, setpoints, away):
+            self._waiting.for_answers(step, away)
             return {peer.household: peer.answer for peer in self.peers if peer.fit.by_voltage}
 
     def release(self) -> None:
@@ -200,7 +183,7 @@ class Bridge:
                     peer.release(time.monotonic())
                 self._lock.wait_for(lambda: not any(peer.owes_zero for peer in self.peers), timeout=0.4)
                 now_s = time.monotonic()
-                # One that is silent is not waited for, unless its gateway may be on its way back.
+                # A silent kit is not waited for, unless it has a gateway that may still reconnect.
                 owing = [
                     peer
                     for peer, link in self._link_of.items()
@@ -230,7 +213,7 @@ class Bridge:
         with self._lock:
             if self.danger is None:
                 self.danger = emergency_text(household, why)
-                if self._halt in (None, _INTERRUPTED):  # otherwise it is latched, with another's words
+                if self._halt in (None, _INTERRUPTED):  # otherwise someone else has latched the stop already
                     self._log(household, "kit_emergency", why)
                     stop = Message(self._stop_topic, self.danger.encode(errors="replace"), retained=True)
                     self._send(self._links[self._broker], stop)
@@ -241,7 +224,7 @@ class Bridge:
             return self._journal.take_events()
 
     @contextmanager
-    def _waiting_for(
+    def _commanded(
         self, step: int, dt_s: float, setpoints: Mapping[str, Setpoint], away: Collection[str]
     ) -> Iterator[None]:
         """Opens a step, or sends what has changed in the one that is open."""
@@ -254,10 +237,8 @@ class Bridge:
                     peer.open_step(order, time.monotonic())
                 elif peer.order and peer.order.setpoint != order.setpoint:
                     peer.revise(order, time.monotonic())
-        self._unanswered = {peer for peer in self.peers if peer.answer is None}
-        if was_open:  # nobody is waited for twice in a step
-            self._unanswered = {peer for peer in self._unanswered if not peer.stale}
-        else:
+        self._waiting.begin(is_revision=was_open)
+        if not was_open:
             self.pace.begin(dt_s, began_s, time.monotonic())
             self._schedule_repeat(began_s)
         self._give_up_s = math.inf
@@ -268,63 +249,6 @@ class Bridge:
             yield
         finally:
             self._give_up_s = time.monotonic() + OVERDUE_S
-
-    def _await_settled(self) -> None:
-        """A kit on a voltage is waited for even if that makes the step late, since its last reading would be wrong."""
-        since_s = time.monotonic()
-        while waiting := [peer for peer in self._unanswered if peer.fit.by_voltage and not peer.stale]:
-            now_s = time.monotonic()
-            for peer in waiting:
-                if now_s - since_s > self._patience_s(peer, False, now_s):
-                    peer.go_stale(f"no steady answer within {now_s - since_s:.1f} s", now_s)
-            self._wait(now_s + _TICK_S)
-
-    def _await_deadline(self) -> None:
-        grace_s = time.monotonic() + min(_GRACE_S, self._timing.period_s)
-        while True:
-            expected = any(not peer.stale for peer in self._unanswered)
-            end_s = max(self.pace.due_s, grace_s) if expected else self.pace.due_s
-            if time.monotonic() >= end_s:
-                return
-            self._wait(end_s)
-
-    def _await_answers(self, step: int, away: Collection[str]) -> None:
-        """Lockstep has no deadline, so simulated time stands still while a broker is down."""
-        returning, self._away = self._away, away
-        since_s = time.monotonic()
-        self._unanswered = {peer for peer in self._unanswered if peer.household not in away}
-        while self._unanswered:
-            if any(not link.up for link in self._links.values()):
-                self._await_brokers()
-                since_s = time.monotonic()
-            end_s = since_s + max(
-                (self._patience_s(peer, peer.household in returning, since_s) for peer in self._unanswered),
-                default=0.0,
-            )
-            if time.monotonic() >= end_s:
-                break
-            self._wait(end_s)
-        now_s = time.monotonic()
-        for peer in self.peers:
-            if peer.answer is None:
-                peer.go_stale(f"no answer for step {step} within {now_s - since_s:.1f} s", now_s)
-
-    def _patience_s(self, peer: Peer, returning: bool, now_s: float) -> float:
-        if peer.heeded and not peer.stale and not peer.silence(time.monotonic()):
-            return _SETTLING_S + peer.fit.settle_s
-        if peer.stale_since_s is None or returning:
-            return self._timing.ttl_s
-        # At full speed the run would be over before a rebooting kit is back, so slow down for a while.
-        if now_s - peer.stale_since_s < self._timing.wait_s:
-            return self._timing.period_s
-        return 0.0
-
-    def _await_brokers(self) -> None:
-        end_s = time.monotonic() + self._timing.wait_s
-        while down := [address for address, link in self._links.items() if not link.up]:
-            if time.monotonic() >= end_s:
-                raise Halted(f"the broker {down[0]} did not come back within {self._timing.wait_s:g} s")
-            self._wait(end_s)
 
     def _wait(self, end_s: float) -> None:
         self._lock.wait(min(max(end_s - time.monotonic(), 0.0), 0.1))
@@ -344,7 +268,7 @@ class Bridge:
         period_s = self._timing.period_s
         self._repeat_s = now_s + period_s
         if not self.pace.lockstep and abs(self._repeat_s - self.pace.due_s) < period_s / 4:
-            self._repeat_s = self.pace.due_s + period_s / 4  # the next step's command should serve
+            self._repeat_s = self.pace.due_s + period_s / 4  # the next step's command makes a repeat needless
 
     def _keep_ticking(self) -> None:
         while not self._closing.wait(_TICK_S):
@@ -390,15 +314,13 @@ class Bridge:
             self._journal.message(self._overheard.get((address, message.topic), "in"), message)
             for peer in peers:
                 peer.receive(message, now_s)
-                if peer in self._unanswered and peer.answer:
-                    self._unanswered.remove(peer)
-                    if not self._unanswered:
-                        self._lock.notify_all()
+                if self._waiting.heard(peer):
+                    self._lock.notify_all()
             if self._released:
                 self._lock.notify_all()
 
     def _halt_now(self, why: str, now_s: float) -> None:
-        """Zero power goes out from here, since the caller may be deep in a solver."""
+        """Sends zero power on this thread, since the caller may be busy in a solver."""
         if self._halt is None and not self._released:
             self._halt = why
             self._log("", "bench_stop", f"{why}; every kit is sent zero power")

@@ -7,6 +7,14 @@ LOCKSTEP = math.inf
 LATE_S = 0.1  # a step is late when its last command leaves this long after its deadline
 
 
+@dataclass(frozen=True)
+class Timing:
+    speed: float  # simulated seconds per wall second, or LOCKSTEP
+    period_s: float = 1.0  # between commands to a kit
+    ttl_s: float = 3.0  # how long a command holds, and how long a kit may be silent
+    wait_s: float = 20.0  # for the kits before the run; in lockstep, for a lost broker or kit
+
+
 @dataclass
 class Pace:
     speed: float  # simulated seconds per wall second

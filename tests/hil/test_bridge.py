@@ -6,9 +6,9 @@ from contextlib import contextmanager
 import pytest
 from benches import PlainKit, Spy, until
 
-from hil.bridge.bridge import Bridge, Timing
+from hil.bridge.bridge import Bridge
 from hil.bridge.native import NativeKit
-from hil.bridge.pace import LOCKSTEP
+from hil.bridge.pace import LOCKSTEP, Timing
 from hil.bridge.peer import Fit
 from hil.emulator.fleet import Fleet
 from hil.emulator.kit import EmulatedKit, Fault

@@ -7,8 +7,9 @@ import time
 import pytest
 from benches import FIRMWARE, Firmware, Spy, until
 
-from hil.bridge.bridge import Bridge, Timing
+from hil.bridge.bridge import Bridge
 from hil.bridge.native import NativeKit
+from hil.bridge.pace import Timing
 from hil.bridge.peer import Fit
 from hil.firmware.control import Control
 from hil.protocol import Setpoint, Topics

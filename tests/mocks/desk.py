@@ -9,8 +9,9 @@ from benches import until
 
 from feederlab.bench.guard import Ward
 from feederlab.scenario.bench import PROFILES, VOLTAGE_PROFILES
-from hil.bridge.bridge import Bridge, Timing
+from hil.bridge.bridge import Bridge
 from hil.bridge.native import NativeKit
+from hil.bridge.pace import Timing
 from hil.bridge.peer import Fit
 from hil.gateway.gateway import Gateway
 from hil.protocol import Setpoint, Topics
