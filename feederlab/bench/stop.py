@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -100,12 +100,14 @@ def _roll_call(inbox: deque[Message], ear: Link, warn: Callable[[str], None]) ->
         is_up = ear.up
         while inbox:
             message = inbox.popleft()
-            level, leaf = message.topic.split("/")[-2:]
+            kit, leaf = map(unquote, message.topic.split("/")[-2:])
             if leaf == "telemetry" and not message.retained:
-                with suppress(Rejected):
-                    answers[unquote(level)] = _answer(message.payload)
+                try:
+                    answers[kit] = _answer(message.payload)
+                except Rejected as error:
+                    answers.setdefault(kit, Answer(False, f"its report cannot be read ({error})"))
             elif (leaf == "armed" and message.payload) or (leaf == "status" and message.payload == _ONLINE):
-                answers.setdefault(unquote(level), _SILENT)
+                answers.setdefault(kit, _SILENT)
         waited_s = time.monotonic() - began_s
         for kit, answer in answers.items():
             if not answer.safe and kit not in named and zero_is_overdue(waited_s, answer.age_s):
@@ -117,7 +119,7 @@ def _roll_call(inbox: deque[Message], ear: Link, warn: Callable[[str], None]) ->
 
 
 def _answer(payload: bytes) -> Answer:
-    telemetry = decode_telemetry(payload)
+    telemetry = decode_telemetry(payload, needs_soc=False)  # a kit on a voltage or with a monitor has none
     behind, power_w, stopped = telemetry.gateway, telemetry.reading.battery_w, telemetry.mode == "stopped"
     if behind and not behind.armed:
         return Answer(True, READ_ONLY)

@@ -1,5 +1,6 @@
 """Armed devices when the bench, its guard or its broker goes away. Each process is a real one."""
 
+import math
 import os
 import signal
 import subprocess
@@ -8,7 +9,7 @@ from contextlib import ExitStack
 
 import psutil
 import pytest
-from benches import START_S, Spy, free_port, listening, night, started, until
+from benches import START_S, PlainKit, Spy, free_port, listening, night, started, until
 from mocks.modbus import Converter, Riden
 from mocks.nodes import EsphomeSupply
 from mocks.scpi import Rp7900
@@ -112,6 +113,18 @@ def test_the_stop_names_an_armed_device_that_is_silent(mosquitto, monkeypatch):
     assert "a/b: NOT confirmed" in done.output and "cut its power" in done.output
     assert CliRunner().invoke(app, ["stop", "--clear", "--broker", str(mosquitto.address)]).exit_code == 0
     assert "no kit answered" in CliRunner().invoke(app, ["stop", "--broker", str(mosquitto.address)]).output
+
+
+def test_the_stop_counts_kits_that_report_no_charge_or_nothing_readable(mosquitto, monkeypatch):
+    monkeypatch.setattr("feederlab.bench.stop._PATIENCE_S", 1.0)
+    url = mosquitto.address
+    with PlainKit(url, "h1", stops=True) as sound, PlainKit(url, "h2") as deaf, PlainKit(url, "h3") as broken:
+        sound.soc = deaf.soc = None  # as on a voltage, or with a monitor
+        deaf.power_w, broken.power_w = 5.0, math.nan
+        done = CliRunner().invoke(app, ["stop", "--broker", str(url)])
+    assert "h1: confirmed" in done.output and "h2: NOT confirmed; it reports 5.00 W" in done.output
+    assert "h3: NOT confirmed; its report cannot be read" in done.output
+    assert done.exit_code == 1 and "all kits are at 0 W" not in done.output
 
 
 def test_a_run_that_cannot_see_its_device_safe_does_not_pass(mosquitto, tmp_path, monkeypatch):
