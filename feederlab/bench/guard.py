@@ -19,7 +19,7 @@ from typing import IO, Any, NamedTuple, Self
 
 from feederlab.bench import processes
 from hil.errors import Problem, SetupError, bad_setup
-from hil.gateway.device import Device, Hookup
+from hil.gateway.device import GatewayDevice, Hookup
 from hil.gateway.gateway import Gateway
 from hil.gateway.instrument import Instrument
 from hil.gateway.over_mqtt import MqttDevice
@@ -50,14 +50,14 @@ class Ward:
         profile = parse_profile(self.document, self.variables, self.place)
         return Hookup(self.household, profile, self.armed, self.limit_w, self.rated_w, self.by_voltage)
 
-    def device(self, broker: Address, patience_s: float = 0.0) -> Device:
+    def device(self, broker: Address, patience_s: float = 0.0) -> GatewayDevice:
         hookup = self.hookup()
         if hookup.profile.over_mqtt:
             return MqttDevice(hookup, self.broker or broker, patience_s)
         return Instrument(hookup, self.address or "", self.place)
 
 
-class Outcome(NamedTuple):
+class GuardOutcome(NamedTuple):
     left_on: bool  # a device was not seen safe
     troubled: bool  # an emergency has not been cleared, or a gateway failed
 
@@ -82,7 +82,7 @@ class GuardProcess:
         self.on_death: Callable[[str], None] = lambda why: None
         self.on_event: Callable[[str, str], None] = lambda kind, detail: None
         self.ended = threading.Event()  # the guard, and any that replaced it, has gone
-        self.outcome: Outcome | None = None  # its last word
+        self.outcome: GuardOutcome | None = None  # its last word
         self._orders = {
             "bench": bench,
             "wards": [asdict(ward) for ward in wards],
@@ -143,7 +143,7 @@ class GuardProcess:
                     if "event" in fields:
                         self.on_event(*fields["event"])
                     elif "outcome" in fields:
-                        self.outcome = Outcome(*fields["outcome"])
+                        self.outcome = GuardOutcome(*fields["outcome"])
         process.wait()
 
 
@@ -189,7 +189,7 @@ def serve() -> None:
         for gateway in gateways:  # all at once, before any is waited for
             gateway.let_go()
     troubled = any(gateway.emergency or gateway.failure for gateway in gateways)
-    news.put({"outcome": Outcome(any(gateway.device.live for gateway in gateways), troubled)})
+    news.put({"outcome": GuardOutcome(any(gateway.device.live for gateway in gateways), troubled)})
     news.put(None)
     teller.join(1)
 

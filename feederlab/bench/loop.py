@@ -16,7 +16,7 @@ from feederlab.bench.devices import devices_of, outside, speed_of
 from feederlab.bench.station import Readings, Station, open_station
 from feederlab.bench.status import Status, Zero
 from feederlab.bench.summary import CapacityFit, zero_of
-from feederlab.bench.voltage.coupling import Coupling, Setpoints, with_own_curves
+from feederlab.bench.voltage.coupling import Setpoints, VoltageCoupling, with_own_curves
 from feederlab.cosim.kits import KitStep, LoggedEvent, Propose, StopRun
 from feederlab.errors import bad_input
 from feederlab.scenario.bench import EMULATED
@@ -40,7 +40,7 @@ class BenchLoop:
         index = {name: number for number, name in enumerate(setup.village.households)}
         self._index = {name: index[name] for name in devices_of(setup.scenario.bench, setup.village)}
         self._capacity = CapacityFit(setup.village, setup.clock.plant_s / 3600)
-        self._coupling = Coupling(setup, station.limits_v())
+        self._coupling = VoltageCoupling(setup, station.limits_v())
         self._soc = setup.soc_start  # the model's, until the window opens
         self._recent: list[LoggedEvent] = []  # of the last exchange, whose plant step may never be taken
         # The last that were heard, which stand if the station's process dies.

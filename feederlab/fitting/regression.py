@@ -24,7 +24,7 @@ _WHITE, _WALK = (
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class ModelForm:
     """What is chosen before a fit.
 
     Attributes:
@@ -71,7 +71,7 @@ class Form:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    form: Form
+    form: ModelForm
     values: Floats
     draws: Floats  # rows of parameters, each as likely as the next
     evidence: float  # the logarithm of the log's likelihood under this form
@@ -114,7 +114,7 @@ class Regression:
             (self.meter_walk / _WALK) ** 3 + (_WALK / 0.003) ** 2 + (_WHITE / 0.005) ** 2
         )
 
-    def fit(self, form: Form) -> Model:
+    def fit(self, form: ModelForm) -> Model:
         # These priors are wide. They matter only for what the log cannot tell, which then gets a wide interval.
         rating_w, points, bends = self.log.plate.power_w, len(form.shares), len(form.bends)
         centre = np.array(

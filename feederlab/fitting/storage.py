@@ -10,7 +10,7 @@ from feederlab.fitting.gauge import LEAST_SWING
 from feederlab.fitting.holdout import Check, check, modelled_soc
 from feederlab.fitting.log import Log
 from feederlab.fitting.marks import Marks
-from feederlab.fitting.regression import Form, Model, Regression
+from feederlab.fitting.regression import Model, ModelForm, Regression
 from plant.arrays import Flags, Floats
 
 STORAGE_KEYS = ("capacity", "efficiency", "standby_w")
@@ -39,7 +39,8 @@ class Storage:
 
 def fit_storage(log: Log, marks: Marks, rough_wh: float, noise: float) -> Storage:
     regression = Regression(log, marks, rough_wh)
-    model = max((regression.fit(Form(log, step_w)) for step_w in log.timings), key=lambda each: each.evidence)
+    by_timing = (regression.fit(ModelForm(log, step_w)) for step_w in log.timings)
+    model = max(by_timing, key=lambda each: each.evidence)
     used = marks.rows_between(len(log))
     untold = _lacking(log, model.form.step_w, used, rough_wh)
     if not untold:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Self, TextIO
 
-from hil.bridge.journal import Event, Journal
+from hil.bridge.journal import BenchEvent, Journal
 from hil.bridge.pace import Pace, Timing
 from hil.bridge.peer import Order, Peer
 from hil.bridge.waiting import Waiting
@@ -219,7 +219,7 @@ class Bridge:
                     self._send(self._links[self._broker], stop)
                 self._halt_now(self.danger, time.monotonic())
 
-    def take_events(self) -> list[Event]:
+    def take_events(self) -> list[BenchEvent]:
         with self._lock:
             return self._journal.take_events()
 

@@ -9,7 +9,7 @@ from hil.protocol import MAX_BYTES, Message, compact_json
 EVENTS_PER_STEP = 50  # of one kind from one kit, so that a babbling device cannot bury the rest
 
 
-class Event(NamedTuple):
+class BenchEvent(NamedTuple):
     kind: str
     household: str  # empty for the whole bench
     detail: str
@@ -21,7 +21,7 @@ class Journal:
     def __init__(self) -> None:
         self._file: TextIO | None = None
         self._early: list[str] = []
-        self._events: list[Event] = []
+        self._events: list[BenchEvent] = []
         self._counts: Counter[tuple[str, str]] = Counter()
 
     def write_to(self, file: TextIO | None) -> None:
@@ -52,12 +52,12 @@ class Journal:
     def event(self, kind: str, household: str, detail: str) -> None:
         self._counts[kind, household] += 1
         if self._counts[kind, household] <= EVENTS_PER_STEP:
-            self._events.append(Event(kind, household, detail))
+            self._events.append(BenchEvent(kind, household, detail))
 
-    def take_events(self) -> list[Event]:
+    def take_events(self) -> list[BenchEvent]:
         events, self._events = self._events, []
         for (kind, household), count in self._counts.items():
             if count > EVENTS_PER_STEP:
-                events.append(Event(kind, household, f"and {count - EVENTS_PER_STEP} more in this step"))
+                events.append(BenchEvent(kind, household, f"and {count - EVENTS_PER_STEP} more in this step"))
         self._counts.clear()
         return events

@@ -19,7 +19,7 @@ _HEX_MESSAGE = re.compile(rb":[0-9A-F]*\n")
 _LONGEST_BYTES = 4096
 
 
-class Gauge(NamedTuple):
+class MonitorReading(NamedTuple):
     """NaN for what is not known."""
 
     soc: float = math.nan
@@ -73,12 +73,13 @@ class Monitor:
         self._thread.join()
         self._port.close()
 
-    def gauge(self, now_s: float) -> Gauge:
+    def gauge(self, now_s: float) -> MonitorReading:
         fields, heard_s = self._last
         if now_s - heard_s > MAX_AGE_S:
-            return Gauge()
+            return MonitorReading()
         permille, millivolts, milliamps = (_number(fields.get(label, "")) for label in ("SOC", "V", "I"))
-        return Gauge(permille / 1000 if 0 <= permille <= 1000 else math.nan, -millivolts * milliamps / 1e6)
+        soc = permille / 1000 if 0 <= permille <= 1000 else math.nan
+        return MonitorReading(soc, -millivolts * milliamps / 1e6)
 
     def problem(self, now_s: float) -> Problem | None:
         fields, heard_s = self._last

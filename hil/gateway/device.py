@@ -43,7 +43,7 @@ class Demand(NamedTuple):
     ttl_s: float
 
 
-class Device(ABC):
+class GatewayDevice(ABC):
     """One thread calls `serve` again and again. The gateway sets the callables and the record."""
 
     log: Callable[[str, str], None]  # an event's kind and detail
@@ -75,7 +75,7 @@ class Device(ABC):
         self._safe_since_s = math.inf
         self._proven = False  # its safe values have been read back since it was last lost
 
-    def __enter__(self) -> "Device":
+    def __enter__(self) -> "GatewayDevice":
         return self
 
     @abstractmethod

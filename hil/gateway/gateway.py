@@ -13,7 +13,7 @@ from typing import Self
 
 from hil.errors import SetupError
 from hil.firmware.guard import MAX_TTL_MS, Guard, is_number
-from hil.gateway.device import Demand, Device
+from hil.gateway.device import Demand, GatewayDevice
 from hil.gateway.record import Record
 from hil.mqtt.address import Address
 from hil.mqtt.client import Link, Network
@@ -44,7 +44,7 @@ class Gateway:
 
     def __init__(
         self,
-        device: Device,
+        device: GatewayDevice,
         broker: Address,
         topics: Topics,
         say: Callable[[str, str], None] = lambda kind, detail: None,

@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from hil.errors import Problem
-from hil.gateway.device import Demand, Device, Hookup
-from hil.gateway.parts import Place, Setup, level
+from hil.gateway.device import Demand, GatewayDevice, Hookup
+from hil.gateway.parts import Place, SetupEntry, level
 from hil.gateway.ports.connections import Connections
 from hil.gateway.ports.port import PortFault, Unimplemented
 from hil.gateway.reversion import Reversion
 from hil.gateway.settings import Setting
 from hil.gateway.setup import InstrumentSetup
-from hil.gateway.statuses import Status
+from hil.gateway.statuses import ProtectionStatus
 from hil.protocol import Rejected
 
 POLL_S = 0.2
@@ -32,7 +32,7 @@ _REMEDIES = {
 }
 
 
-class Instrument(Device):
+class Instrument(GatewayDevice):
     def __init__(self, hookup: Hookup, addresses: str, place: str) -> None:
         """`addresses` has one for each of the profile's instruments, with commas between."""
         super().__init__(hookup)
@@ -44,7 +44,7 @@ class Instrument(Device):
         self._ready = self._is_set_up = False
         self._was_set_up = False  # by this gateway, since a person last cleared a trip
         self._due_s = self._answered_s = -math.inf
-        self._statuses = [Status(protection) for protection in self.profile.protections if hookup.armed]
+        self._statuses = [ProtectionStatus(each) for each in self.profile.protections if hookup.armed]
         self._watched_s = -math.inf  # when the protections were last read
         self._fell_silent = True  # the gateway did, for long enough to latch the instrument's watchdog
         self._reversion = self._reversion_of_profile()
@@ -221,7 +221,7 @@ class Instrument(Device):
             if not setting.confirmed:
                 raise PortFault("mismatch", f"it is kept off: {setting.complaint()}")
 
-    def _constants_due(self) -> list[Setup]:
+    def _constants_due(self) -> list[SetupEntry]:
         """The constants to read back in this poll, which reveals a restart or a change on the front panel.
 
         Each poll reads one in turn. On a device with no switch it reads all, since one of them enables the output.
@@ -231,7 +231,7 @@ class Instrument(Device):
         self._setup.constants.rotate()
         return list(self._setup.constants)[: 1 if self.switches else None]
 
-    def _check_constant(self, entry: Setup) -> None:
+    def _check_constant(self, entry: SetupEntry) -> None:
         if self.switches and not self.record.on:
             self._setup.verify(entry)
         elif misfit := self._setup.misfit(entry):
@@ -249,7 +249,7 @@ class Instrument(Device):
             self._lift_watchdog(status)
         self._fell_silent &= bool(latched) and self.held  # during a stop, the latch is cleared only later
 
-    def _read_status(self, status: Status) -> int:
+    def _read_status(self, status: ProtectionStatus) -> int:
         try:
             text = self._ports.of(status.protection).read(status.protection)
         except Unimplemented:
@@ -260,7 +260,7 @@ class Instrument(Device):
             self._went_off(why)
         return int(value)
 
-    def _lift_watchdog(self, status: Status) -> None:
+    def _lift_watchdog(self, status: ProtectionStatus) -> None:
         protection = status.protection
         if not self._fell_silent:
             self._went_off(f"{protection.where} shows its watchdog, although the gateway was not silent")

@@ -6,7 +6,7 @@ from collections import deque
 from contextlib import suppress
 
 from hil.errors import Problem
-from hil.gateway.device import Demand, Device, Hookup
+from hil.gateway.device import Demand, GatewayDevice, Hookup
 from hil.gateway.meter import is_on, number
 from hil.gateway.settings import Setting
 from hil.mqtt.address import Address
@@ -16,7 +16,7 @@ from hil.protocol import Message, Rejected
 _STATE_S = 0.5  # for a switch's state, after the readings that go with it
 
 
-class MqttDevice(Device):
+class MqttDevice(GatewayDevice):
     def __init__(self, hookup: Hookup, broker: Address, patience_s: float = 0.0) -> None:
         super().__init__(hookup)
         self.identity = " ".join([hookup.household, *(str(s.write.topic) for s in self.outputs)])
@@ -32,7 +32,7 @@ class MqttDevice(Device):
         ]
         self._network = Network([self._link, *(Link(broker, {}, will=will) for will in wills)], patience_s)
 
-    def __enter__(self) -> Device:
+    def __enter__(self) -> GatewayDevice:
         self._network.__enter__()
         return self
 

@@ -210,7 +210,7 @@ class Write(Target):
         return self
 
 
-class Setup(Target):
+class SetupEntry(Target):
     """Sent once for each connection, with the output off. With only `expect`, it checks whom it talks to."""
 
     payload: Word | None = None

@@ -16,7 +16,7 @@ from hil.gateway.parts import (
     Place,
     Positive,
     Protection,
-    Setup,
+    SetupEntry,
     Source,
     Write,
 )
@@ -34,7 +34,7 @@ class Profile(Part):
     availability: Availability | None = None
     heartbeat: Heartbeat | None = None
     readings: dict[str, Source]
-    setup: tuple[Setup, ...] = ()
+    setup: tuple[SetupEntry, ...] = ()
     protections: tuple[Protection, ...] = ()
     writes: tuple[Write, ...] = ()
     periodic: tuple[Periodic, ...] = ()

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from hil.gateway.parts import VALUE, Source, level
-from hil.gateway.ports.port import Port, Unimplemented
+from hil.gateway.ports.port import InstrumentPort, Unimplemented
 from hil.gateway.settings import Setting
 
 _LOOK_S = 0.1  # between two readings of the power
@@ -16,7 +16,7 @@ _LATE_S = (0.3, 1.5)  # a converter may count in whole seconds
 
 
 class Reversion:
-    def __init__(self, port: Port, timer: Setting, setpoint: Setting, power: Source | None) -> None:
+    def __init__(self, port: InstrumentPort, timer: Setting, setpoint: Setting, power: Source | None) -> None:
         """`power` is the reading of `battery_w`, if that is one place on the same port."""
         self._port, self._timer, self._setpoint, self._power = port, timer, setpoint, power
         self._stalled_s = math.inf

@@ -5,7 +5,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from hil.gateway.parts import Setup, level
+from hil.gateway.parts import SetupEntry, level
 from hil.gateway.ports.connections import Connections
 from hil.gateway.ports.port import PortFault
 from hil.gateway.settings import agree
@@ -14,7 +14,7 @@ from hil.gateway.settings import agree
 class InstrumentSetup:
     """It knows nothing of the outputs, so its caller must have switched them off before `write`."""
 
-    def __init__(self, entries: Sequence[Setup], ports: Connections, armed: bool) -> None:
+    def __init__(self, entries: Sequence[SetupEntry], ports: Connections, armed: bool) -> None:
         self._entries, self._ports, self._armed = entries, ports, armed
         # The settings that must stay as they were written, such as a mode or a voltage limit.
         self.constants = deque(entry for entry in entries if armed and entry.payload is not None)
@@ -39,11 +39,11 @@ class InstrumentSetup:
             port.check()
             self.verify(entry)
 
-    def verify(self, entry: Setup) -> None:
+    def verify(self, entry: SetupEntry) -> None:
         if misfit := self.misfit(entry):
             raise PortFault("mismatch", misfit, entry.remedy)
 
-    def misfit(self, entry: Setup) -> str | None:
+    def misfit(self, entry: SetupEntry) -> str | None:
         """Reads the entry back, and says how the instrument differs from it."""
         source = entry.shown_at
         if source is None or (entry.payload is None and entry.expect is None):

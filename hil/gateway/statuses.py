@@ -3,7 +3,7 @@
 from hil.gateway.parts import Protection
 
 
-class Status:
+class ProtectionStatus:
     def __init__(self, protection: Protection) -> None:
         self.protection = protection
         self._last = 0

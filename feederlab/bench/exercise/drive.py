@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feederlab.bench.exercise.plan import SWEEP, SWEEP_STEPS, Leg, Plan
+from feederlab.bench.exercise.plan import SWEEP, SWEEP_STEPS, ExercisePlan, Leg
 from feederlab.bench.voltage.law import nearest_volts
 from feederlab.cosim.kits import StopRun
 from hil.protocol import Reading, Setpoint
@@ -38,7 +38,11 @@ class Exercise:
     """
 
     def __init__(
-        self, plan: Plan, bounds: Bounds, step: Callable[[Setpoint], Reading | None], last: Reading | None
+        self,
+        plan: ExercisePlan,
+        bounds: Bounds,
+        step: Callable[[Setpoint], Reading | None],
+        last: Reading | None,
     ) -> None:
         self._plan, self._bounds, self._step = plan, bounds, step
         self._curve: Curve | None = None  # once it has been swept

@@ -43,7 +43,7 @@ _WITH_NO_GAUGE = (
 
 
 @dataclass(frozen=True)
-class Plan:
+class ExercisePlan:
     """
     Parameters
     ----------

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from feederlab.bench.devices import devices_of, fit_of, speed_of
 from feederlab.bench.exercise.drive import Bounds, Exercise
-from feederlab.bench.exercise.plan import Plan
+from feederlab.bench.exercise.plan import ExercisePlan
 from feederlab.bench.station import Station, open_station
 from feederlab.bench.voltage.coupling import range_of
 from feederlab.cosim.kits import StopRun
@@ -57,7 +57,7 @@ class Session:
         }
         usable = 1.0 if device.by_voltage else village.soc_max - village.soc_min
         charge_h = usable * self._capacity_wh / self._rating_w
-        self.plan = Plan(device.by_voltage, charge_h, scenario.step.plant_s, limit_h or math.inf)
+        self.plan = ExercisePlan(device.by_voltage, charge_h, scenario.step.plant_s, limit_h or math.inf)
         self.speed = speed_of(self._scenario.bench)
 
     @property
@@ -130,7 +130,7 @@ class _Steps:
         self,
         station: Station,
         name: str,
-        plan: Plan,
+        plan: ExercisePlan,
         write: Callable[[list[str]], object],
         say: Callable[[str], None],
     ) -> None:

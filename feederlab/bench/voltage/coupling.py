@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from feederlab.bench.voltage.law import Law, Point, assumed_curve, nearest_volts, share_at
+from feederlab.bench.voltage.law import CurvePoint, LearntLaw, assumed_curve, nearest_volts, share_at
 from feederlab.cosim.kits import LoggedEvent, Propose
 from feederlab.errors import bad_input
 from feederlab.setup.prepare import Setup
@@ -64,7 +64,7 @@ def range_of(
 class _Kit:
     index: int  # of its household
     rating_w: float
-    law: Law
+    law: LearntLaw
     is_out: bool = False  # of the loop, for the rest of this step
     is_limited: bool = False  # the plant's voltage is beyond what may be imposed on it
     is_on_its_way: bool = False  # to the voltage that the plant wants
@@ -83,7 +83,7 @@ class _Kit:
         return [(self.law.rest_v, 0.0)] if self.is_out else self.law.curve
 
 
-class Coupling:
+class VoltageCoupling:
     """The bench's kits on a voltage. `limits_v` has those of each kit that states them."""
 
     def __init__(self, setup: Setup, limits_v: Mapping[str, tuple[float, float]]) -> None:
@@ -91,7 +91,7 @@ class Coupling:
         for name, device in setup.scenario.bench.devices.items():
             index = village.households.index(name)
             if device.by_voltage and (curve := setup.kits[index].battery):
-                law = Law(curve, range_of(name, limits_v, setup.kits, village.feeder.voltage_v))
+                law = LearntLaw(curve, range_of(name, limits_v, setup.kits, village.feeder.voltage_v))
                 self._kits[name] = _Kit(index, float(village.battery_rating_w[index]), law)
 
     @property
@@ -133,7 +133,7 @@ class Coupling:
             kit.law.begin_step()  # its battery may have run out since the exchanges
             if reading is None:
                 continue
-            kit.law.learn(Point(kit.imposed_v, reading.battery_w / kit.rating_w))
+            kit.law.learn(CurvePoint(kit.imposed_v, reading.battery_w / kit.rating_w))
             low_v, high_v = kit.law.range_v
             was_limited, kit.is_limited = kit.is_limited, kit.plant_v < low_v or kit.plant_v > high_v
             kit.limited_steps += kit.is_limited
@@ -189,5 +189,5 @@ class Coupling:
         allowed = min(exchange * FIRST_MISS, LARGEST_MISS)
         if exchange > 2:
             allowed = max(allowed, min((below - above) / 2, LARGEST_STEP))
-        kit.law.learn(Point(kit.imposed_v, share))
+        kit.law.learn(CurvePoint(kit.imposed_v, share))
         return abs(share - expected) <= allowed and not kit.is_on_its_way

@@ -15,7 +15,7 @@ _APART_V = 0.002  # two corners are at least this far apart, so that no curve is
 _ROOM = MAX_CORNERS - 2  # the battery's limits add two corners
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     volts: float
     share: float
 
@@ -28,7 +28,7 @@ def assumed_curve(kit: Kit, nominal_v: float) -> Curve:
     return ((low_v, 1.0), (rest_v[0], 0.0), (rest_v[1], 0.0), (high_v, -1.0))
 
 
-class Law:
+class LearntLaw:
     """Three things explain an answer: the kit's own curve, a battery too empty or too full to follow that, and noise.
 
     An answer that falls short of the curve is first put down to the battery. If the kit then gives more within the
@@ -45,16 +45,16 @@ class Law:
     def __init__(self, curve: Curve, range_v: tuple[float, float]) -> None:
         self.range_v = low_v, high_v = range_v
         inside = [volts for volts, _ in curve if low_v + _APART_V < volts < high_v - _APART_V]
-        self._points = _thinned([Point(v, share_at(curve, v)) for v in (low_v, *inside, high_v)])
+        self._points = _thinned([CurvePoint(v, share_at(curve, v)) for v in (low_v, *inside, high_v)])
         self._least, self._most = -math.inf, math.inf  # what the battery allows at present
         self._residual = 0.0
-        self._answers: list[Point] = []  # of this step
+        self._answers: list[CurvePoint] = []  # of this step
         self._surprises = 0  # in this step
 
     @property
     def curve(self) -> Curve:
         """The best guess at the next answer, for any voltage."""
-        shifted = [Point(volts, share + self._residual) for volts, share in self._points]
+        shifted = [CurvePoint(volts, share + self._residual) for volts, share in self._points]
         corners = [volts for volts, _ in shifted]
         for limit in (self._least, self._most):
             crossing_v = nearest_volts(shifted, limit, corners[0])
@@ -70,7 +70,7 @@ class Law:
     def begin_step(self) -> None:
         self._answers, self._surprises = [], 0
 
-    def learn(self, answer: Point) -> None:
+    def learn(self, answer: CurvePoint) -> None:
         self._surprises += abs(answer.share - share_at(self.curve, answer.volts)) > SURPRISE
         self._answers = [*(a for a in self._answers if _agree(a, answer)), answer]
         shares = [each.share for each in self._answers]
@@ -92,11 +92,11 @@ class Law:
             else:
                 self._correct(each)
 
-    def _correct(self, answer: Point) -> None:
+    def _correct(self, answer: CurvePoint) -> None:
         points = [
-            Point(volts, max(share, answer.share) if volts < answer.volts else min(share, answer.share))
+            CurvePoint(volts, max(share, answer.share) if volts < answer.volts else min(share, answer.share))
             for volts, share in self._points
-            if _agree(Point(volts, share), answer)
+            if _agree(CurvePoint(volts, share), answer)
         ]
         if self._surprises > 2:  # an old neighbour is misleading, and the search would only creep towards it
             before = [point for point in points if point.volts < answer.volts][1:][-1:]
@@ -123,13 +123,13 @@ def nearest_volts(curve: Curve, share: float, near_v: float) -> float:
     return min(crossings, key=lambda volts: abs(volts - near_v))
 
 
-def _agree(old: Point, new: Point) -> bool:
+def _agree(old: CurvePoint, new: CurvePoint) -> bool:
     """Whether both can lie on one curve that does not rise, but for noise."""
     rise = old.share - new.share if old.volts > new.volts else new.share - old.share
     return abs(old.volts - new.volts) >= _APART_V and rise <= SURPRISE
 
 
-def _thinned(points: list[Point]) -> list[Point]:
+def _thinned(points: list[CurvePoint]) -> list[CurvePoint]:
     """Without the corners that matter least, where there are more than the plant has room for."""
     while len(points) > _ROOM:
         triples = zip(points, points[1:], points[2:], strict=False)

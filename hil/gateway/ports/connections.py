@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from hil.errors import bad_setup
 from hil.gateway.parts import Place
-from hil.gateway.ports.port import Port
+from hil.gateway.ports.port import InstrumentPort
 from hil.gateway.profile import Profile
 
 
@@ -28,13 +28,13 @@ class Connections:
             port.attend = attend
         self.last_asked = names[0]  # the instrument to blame for a `PortFault`
 
-    def of(self, place: Place) -> Port:
+    def of(self, place: Place) -> InstrumentPort:
         self.last_asked = place.instrument
         return self.by_name[place.instrument]
 
     @contextmanager
     def together(self, places: Sequence[Place]) -> Iterator[None]:
-        """As `Port.together`, for the places of all instruments."""
+        """As `InstrumentPort.together`, for the places of all instruments."""
         with ExitStack() as stack:
             for name, port in self.by_name.items():
                 self.last_asked = name
@@ -46,7 +46,7 @@ class Connections:
             port.close()
 
 
-def _port_for(interface: str, address: str, timeout_s: float, place: str) -> Port:
+def _port_for(interface: str, address: str, timeout_s: float, place: str) -> InstrumentPort:
     """An interface's library is imported only when an instrument needs it."""
     try:
         if interface == "scpi":

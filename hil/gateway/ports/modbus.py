@@ -13,7 +13,7 @@ from pymodbus.exceptions import ModbusException, ModbusIOException
 
 from hil.errors import bad_setup
 from hil.gateway.parts import Place, level
-from hil.gateway.ports.port import Port, PortFault
+from hil.gateway.ports.port import InstrumentPort, PortFault
 
 _FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
 _TRIES = 4  # where one frame in a hundred is lost, all four are lost about once in two months
@@ -23,7 +23,7 @@ _FORM = (
 )
 
 
-class ModbusPort(Port):
+class ModbusPort(InstrumentPort):
     def __init__(self, address: str, timeout_s: float, place: str) -> None:
         logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # each fault becomes an event instead
         self.address = address

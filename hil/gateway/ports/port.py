@@ -22,7 +22,7 @@ class Unimplemented(PortFault):
     """The instrument answers well, and says that it has no such place."""
 
 
-class Port(ABC):
+class InstrumentPort(ABC):
     """Making one checks its address and does no I/O. Any method but `close` may raise `PortFault`, as all do
     while it is closed.
     """

@@ -18,7 +18,7 @@ from pyvisa.constants import BufferOperation, StatusCode
 
 from hil.errors import bad_setup
 from hil.gateway.parts import Place
-from hil.gateway.ports.port import Port, PortFault
+from hil.gateway.ports.port import InstrumentPort, PortFault
 
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?[VAW]?")
 _NOT_A_NUMBER = 9e37  # SCPI writes infinity as 9.9E37 and NaN as 9.91E37
@@ -27,7 +27,7 @@ _SLICE_S = 0.1
 _QUEUE = 32  # errors that may be left from earlier use
 
 
-class ScpiPort(Port):
+class ScpiPort(InstrumentPort):
     def __init__(self, address: str, timeout_s: float, place: str) -> None:
         try:
             pyvisa.rname.parse_resource_name(address)

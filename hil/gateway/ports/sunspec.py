@@ -11,7 +11,7 @@ from sunspec2.modbus.client import (
 
 from hil.gateway.parts import Place, level
 from hil.gateway.ports.modbus import ModbusPort
-from hil.gateway.ports.port import Port, PortFault, Unimplemented
+from hil.gateway.ports.port import InstrumentPort, PortFault, Unimplemented
 
 _LACKING = (
     "The link is sound. Ask its maker for firmware that has the point, or copy the profile and do without it."
@@ -36,7 +36,7 @@ class _Device(SunSpecModbusClientDevice):
         self._modbus.write_block(addr, data, self.once)
 
 
-class SunSpecPort(Port):
+class SunSpecPort(InstrumentPort):
     def __init__(self, address: str, timeout_s: float, place: str) -> None:
         self._modbus = ModbusPort(address, timeout_s, place)
         self._modbus.attend = lambda: self.attend()
