@@ -80,7 +80,7 @@ def own_broker(household: str, url: str | None) -> Address | None:
 
 def ward_of(household: str, device: Device, village: Village) -> Ward:
     fit = fit_of(household, device, village)
-    # A battery that is only watched was not sized by the scenario, so only the absurd is beyond it.
+    # The scenario does not size a battery that is only read, so only an absurd power counts as an emergency.
     watched_w = max(10 * fit.port_w / fit.scale, fit.limit_w)
     return read_ward(household, device, f"bench.devices.{household}", fit.limit_w, watched_w)
 
@@ -124,7 +124,7 @@ def _require_voltage_source(profile: Profile, armed: bool, place: str) -> None:
 
 
 def wards_of(devices: Mapping[str, Device], village: Village) -> dict[str, Ward]:
-    """Of those that have a profile."""
+    """For the devices that have a profile, and so need a gateway."""
     own = {name: device for name, device in devices.items() if device.profile not in (NATIVE, EMULATED)}
     return {name: ward_of(name, device, village) for name, device in own.items()}
 

@@ -2,7 +2,7 @@
 
 It has a session of its own, so that a closed terminal does not end it, and it learns of the bench's end from
 its standard input. It also serves the embedded broker, since a device may be reachable only through that.
-`feederlab gateway` has its one gateway run in the same way, and so is to the guard what a bench is.
+`feederlab gateway` starts a guard for its one device in the same way.
 """
 
 import json
@@ -63,7 +63,7 @@ class GuardOutcome(NamedTuple):
 
 
 class GuardProcess:
-    """The bench's hold on its guard. Entering raises `SetupError`, and sets `broker` to the one in use."""
+    """The guard as the bench sees it. Entering raises `SetupError`, and sets `broker` to the one in use."""
 
     def __init__(
         self,
@@ -82,7 +82,7 @@ class GuardProcess:
         self.on_death: Callable[[str], None] = lambda why: None
         self.on_event: Callable[[str, str], None] = lambda kind, detail: None
         self.ended = threading.Event()  # the guard, and any that replaced it, has gone
-        self.outcome: GuardOutcome | None = None  # its last word
+        self.outcome: GuardOutcome | None = None  # known once it has ended in good order
         self._orders = {
             "bench": bench,
             "wards": [asdict(ward) for ward in wards],
@@ -118,7 +118,7 @@ class GuardProcess:
         self.dismiss(patience_s=3)
 
     def dismiss(self, patience_s: float) -> None:
-        """One that has not seen its devices safe by then goes on trying by itself."""
+        """A guard that has not seen its devices safe within `patience_s` goes on trying by itself."""
         if not self._dismissed:
             self._dismissed = True
             processes.dismiss(self._process, patience_s)

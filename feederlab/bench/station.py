@@ -59,7 +59,7 @@ class Station:
             kit.storage.soc = soc[kit.household]
 
     def limits_v(self) -> dict[str, tuple[float, float]]:
-        """Of the gateways that impose a voltage. They are known after the pre-flight check."""
+        """The range of each gateway that imposes a voltage, which is known after the pre-flight check."""
         gateways = {peer.household: peer.behind for peer in self.bridge.peers if peer.behind}
         return {name: (behind.min_v, behind.max_v) for name, behind in gateways.items() if behind.max_v}
 
@@ -149,7 +149,8 @@ def open_station(
                 rig.notes.append(
                     f"bench.faults.{number} reaches {missed[0]} only if `feederlab emulate` plays it"
                 )
-        # The kits outlive the bridge, so that they hear its last word; it listens first, to hear their first.
+        # The kits connect after the bridge, so that it hears their first report, and close after it, so that
+        # they hear its last command.
         fleet, fleet_stack = Fleet(rig.broker, kits), stack.enter_context(ExitStack())
         bridge = Bridge(rig.broker, Topics(bench.name), rig.peers, timing, rig.overheard, caller_runs)
         stack.enter_context(bridge)

@@ -58,6 +58,6 @@ class Zero(NamedTuple):
             return f"{', '.join(self.left_on)} have not confirmed 0 W. For each, {CUT_ITS_POWER}"
         if self.left_on:
             return f"{self.left_on[0]} has not confirmed 0 W: {CUT_ITS_POWER}"
-        return "all kits are at 0 W" + f", apart from the read-only {', '.join(self.only_read)}" * bool(
-            self.only_read
-        )
+        if self.only_read:
+            return f"all kits are at 0 W, apart from the read-only {', '.join(self.only_read)}"
+        return "all kits are at 0 W"

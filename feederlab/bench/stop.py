@@ -1,5 +1,6 @@
 """The stop, from a terminal. It imports next to nothing, so that it is quick."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -84,7 +85,7 @@ def _publish(link: Link, stop: Message) -> None:
 
 
 def _forget_armed(inbox: deque[Message], link: Link) -> None:
-    """Whoever clears the stop has seen to them. A gateway that still runs marks its device anew."""
+    """Removes the marks of armed devices, which whoever clears the stop has checked. Live gateways renew theirs."""
     time.sleep(0.2)  # for the retained messages
     for message in list(inbox):
         if message.topic.endswith("/armed") and message.payload:
@@ -125,7 +126,7 @@ def _answer(payload: bytes) -> Answer:
         return Answer(True, READ_ONLY)
     if behind and behind.fault:
         return Answer(False, behind.fault)
-    measured = f"{power_w:z.2f} W" if power_w == power_w else "an unmeasured power"
+    measured = "an unmeasured power" if math.isnan(power_w) else f"{power_w:z.2f} W"
     if behind.live if behind else abs(power_w) > NOISE_W:
         age_s = behind.age_s + _HEARTBEAT_S if behind and not behind.left_on else 0.0
         return Answer(False, f"it reports {measured}", age_s)

@@ -38,6 +38,11 @@ SpeedOption = Annotated[
 ]
 
 
+def say(text: str) -> None:
+    """Progress, on standard error."""
+    errors.print(printable(text))
+
+
 def speed_setting(speed: str | None) -> list[str]:
     return [] if speed is None else [f"bench.speed={speed}"]
 
@@ -72,7 +77,7 @@ def bench(
         loaded = loaded.changed({"bench.speed": LIVE_STEPS_PER_S * loaded.step.plant_s})
     setup = prepare(loaded, given.controller)
     with (
-        connect(setup, broker, listen, say=lambda text: errors.print(printable(text))) as loop,
+        connect(setup, broker, listen, say) as loop,
         ExitStack() as page,
     ):
 

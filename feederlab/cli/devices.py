@@ -14,6 +14,7 @@ from feederlab.cli.bench import (
     NameOption,
     OtherBrokerOption,
     SpeedOption,
+    say,
     speed_setting,
 )
 from feederlab.cli.common import (
@@ -84,7 +85,7 @@ def commission(
     with ExitStack() as stack:
         # A refusal must come before any power.
         folder = stack.enter_context(_claimed(out, "", overwrite)) if out else None
-        findings = checks.commission(loaded, broker, listen, _say)
+        findings = checks.commission(loaded, broker, listen, say)
         lines = [printable(line) for line in checks.report_lines(findings)]
         folder = folder or stack.enter_context(_claimed(None, f"{loaded.name}-commission"))
         write_whole(report := folder / checks.REPORT_FILE, "\n".join(lines) + "\n")
@@ -119,21 +120,17 @@ def characterise(
     session = Session(loaded, device, hours)
     console.print(printable(f"{session.duration}. Ctrl-C ends it, and keeps the log."), style="bold")
     with ExitStack() as stack:
-        with session.connected(broker, listen, _say) as station:
+        with session.connected(broker, listen, say) as station:
             name = f"{loaded.name}-{session.name}"
             folder = stack.enter_context(_claimed(out, name, overwrite, _KIT_FILES))
-            cut_short = session.run(station, folder, _say)
+            cut_short = session.run(station, folder, say)
         if cut_short:
             errors.print(printable(f"Cut short: {cut_short}"), style="bold red")
-            _say(f"{folder / LOG_FILE} has the steps so far, and `feederlab fit` takes its folder.")
+            say(f"{folder / LOG_FILE} has the steps so far, and `feederlab fit` takes its folder.")
             raise typer.Exit(Exit.CUT_SHORT)
         fitted = fit_log(folder, folder / "kit.yaml")
     show_fitted(fitted)
     raise typer.Exit(Exit.EXPECTATION_FAILED if fitted.passed is False else Exit.DONE)
-
-
-def _say(text: str) -> None:
-    errors.print(printable(text))
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """A log from a bench's result folder.
 
 It comes from messages.jsonl alone. The tables mix the kit's readings with the plant's model of it, and fitting
-that model to itself would flatter.
+that model to itself would look better than it is.
 """
 
 import json
@@ -142,15 +142,10 @@ def _steps(path: Path, topics: Topics, name: str) -> dict[int, _Step]:
         newest[telemetry.boot] = telemetry.n
         if np.isnan(battery_w) or telemetry.settling:
             continue
-        asked_w = bus_v = (
-            np.nan
-        )  # a kit that has fallen back to its safe state is at 0 W, and that is no cut-off
-        if telemetry.mode == "run":
-            terminals_v = telemetry.reading.bus_v
-            asked_w, bus_v = (
-                answered["battery_w"],
-                answered["bus_v"] if np.isnan(terminals_v) else terminals_v,
-            )
+        asked_w = bus_v = np.nan
+        if telemetry.mode == "run":  # a kit in its safe state is at 0 W, but not at a cut-off
+            asked_w, terminals_v = answered["battery_w"], telemetry.reading.bus_v
+            bus_v = answered["bus_v"] if np.isnan(terminals_v) else terminals_v
         step.answers.append(_Answer(message["unix_s"], battery_w, soc, asked_w, bus_v))
     return steps
 

@@ -11,7 +11,7 @@ from feederlab.fitting.marks import Marks, in_blocks
 from feederlab.fitting.regression import Model
 from plant.arrays import Flags, Floats
 
-_NEAR_THE_END = 0.05  # of the gauge's lowest or highest reading; a refusal elsewhere is a trip
+_NEAR_THE_END = 0.05  # a refusal further than this from the gauge's extreme reading is a trip, not a cut-off
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from plant.arrays import Flags, Floats
 LEAST_SWING = 0.05  # of the charge, below which a slope would be a guess
 
 _RESOLUTIONS = (0.25, 0.1, 0.05, 0.02, 0.01, 0.005, 0.001)
-_LOSSES = 0.4  # the most by which they may set a gauge apart from the energy at the bus
-_STUCK = 0.04  # of the charge: so much may flow unseen, beyond the gauge's resolution
+_LOSSES = 0.4  # the largest share by which losses may set a gauge apart from the energy at the bus
+_STUCK = 0.04  # a gauge is stuck if this much charge, beyond its resolution, flows while its reading stands
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +145,7 @@ def _resolution(soc: Floats) -> float:
 
 
 def _noise(log: Log, soc: Floats, per_wh: float, resolution: float) -> float:
-    """From the changes that are at once taken back, which the charge itself seldom makes."""
+    """The gauge's noise, from changes that the next reading reverses, which the true charge seldom does."""
     rows = np.flatnonzero(~np.isnan(soc))
     if len(rows) < 30:
         return 0.0
@@ -196,7 +196,7 @@ def _unmetered_rise(log: Log, falls: Floats, believed: Flags, per_wh: float, sla
     most_charge_wh = np.cumsum((_LOSSES * np.abs(step_w) - step_w) * log.step_h)
     rise = np.bincount(window, -falls[rows] * believed[rows])
     explained = per_wh * np.bincount(window, np.diff(most_charge_wh[rows], prepend=0) * believed[rows])
-    # A gauge that merely falls too slowly is the model's to judge.
+    # A gauge that merely falls too slowly is left to the fit and its check.
     excess = rise - np.maximum(explained, 0) - slack
     excess = excess[excess > 0]
     return float(excess.sum()) if len(excess) > 1 and excess.sum() > LEAST_SWING / 2 else 0.0

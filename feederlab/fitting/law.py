@@ -11,7 +11,7 @@ from plant.arrays import Flags, Floats, Ints
 
 _BINS = 100
 _MOST_CORNERS = 10
-_CLOSE = 0.012  # of the rating: a corner that mends less than this is not worth having
+_CLOSE = 0.012  # of the rating: no corner is added to a curve that is this close to every point
 _ON_THE_CURVE = 0.06  # of the rating, beyond the meter's noise
 _TRICKLE = 0.06  # of the rating, which a full battery may still take
 _MOST_ROWS = 0.75  # the share that must be on the curve; others may be tapering towards a cut-off
@@ -96,7 +96,10 @@ def _settling(bins: Ints) -> Flags:
 
 
 def _held_back(bins: Ints, flowing: Floats, share: Floats, idle: float) -> Flags:
-    """A law that never rises asks for at least the discharge seen at any higher voltage. So too for charge."""
+    """The rows in which an empty or full battery gave less than the law asks for.
+
+    A law never rises, so it asks for at least the discharge seen at any higher voltage, and likewise for charge.
+    """
     held = np.zeros(len(bins), bool)
     for sign, place in ((1, bins), (-1, _BINS - 1 - bins)):
         seen = pd.Series(np.where(sign * flowing > 0, sign * flowing, np.nan)).groupby(place)

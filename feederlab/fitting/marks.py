@@ -9,7 +9,7 @@ from feederlab.fitting.gauge import Gauge, clipped
 from feederlab.fitting.log import previous
 from plant.arrays import Flags, Floats, Ints
 
-# Few and long blocks make the intervals answer to slow misfit, and not to the beat of rounding against the rows.
+# With few and long blocks, the intervals reflect a slow drift from the model, and the gauge's rounding averages out.
 _BLOCKS = 80
 _BLOCKS_IN_A_STRETCH = 6
 

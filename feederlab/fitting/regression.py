@@ -107,8 +107,8 @@ class Regression:
     def __init__(self, log: Log, marks: Marks, capacity_wh: float) -> None:
         self.log, self.marks, self.capacity_wh = log, marks, capacity_wh
         self._noises = [_independent(marks, clock_h) for clock_h in _clocks(log)]
-        # A walk is seldom much smaller than the meter's visible noise makes it. Few marks cannot show how large
-        # the errors are, and then large ones count as less likely.
+        # The prior says that the walk is seldom much smaller than the meter's visible noise implies, and that
+        # large errors are less likely than small ones. It matters only when there are few marks.
         self.meter_walk = log.noise_w * np.sqrt(log.step_h @ log.step_h / log.step_h.sum()) / capacity_wh
         self._log_prior = -np.log1p(
             (self.meter_walk / _WALK) ** 3 + (_WALK / 0.003) ** 2 + (_WHITE / 0.005) ** 2

@@ -78,11 +78,11 @@ def _with_misfit(model: Model, marks: Marks, outcome: Check | None, rested: bool
         # It rests on four parts at most, so it is itself uncertain.
         deviations = np.maximum(1.6 * jackknife, 3.5 * model.draws.std(axis=0))
     if model.form.bends:
-        # The energy for each point differs along the gauge, so also in the part that the log does not reach.
+        # A point of charge holds more or less energy along the gauge, and so also outside the log's range.
         swing = np.ptp(marks.soc)
         deviations[0] = max(deviations[0], np.abs(model.bend()).max() * (1 - swing) / swing**2 + 0.003)
     if not rested:
-        # A point less of efficiency at the log's lower powers would pass for standby.
+        # Without rests, an efficiency one point lower at low power could be taken for standby.
         log, standby_at = model.form.log, model.form.standby_at
         low_w = np.quantile(np.abs(log.battery_w[marks.rows_between(len(log))]), 0.25)
         deviations[1:standby_at] = np.maximum(deviations[1:standby_at], 0.008)
@@ -129,7 +129,7 @@ def _too_vague(
 
 
 def _lacking(log: Log, step_w: Floats, used: Flags, capacity_wh: float) -> dict[str, str]:
-    """What no amount of such data could tell. The meter's noise would pass for the variety that is missing."""
+    """The values that the log lacks the powers or rests to tell. A fit would take the meter's noise for those."""
     step_w, step_h = np.where(np.abs(step_w) > 4 * log.noise_w, step_w, 0.0)[used], log.step_h[used]
     flows_w = np.maximum([step_w, -step_w], 0)
     out_wh, in_wh = flows_w @ step_h

@@ -29,13 +29,13 @@ from hil.protocol import (
 )
 
 _NUDGE_S = 0.25  # least time between commands that a candidate's own messages provoke
-_LEAD = 0.015  # of the voltage, for a kit at its full power
+_LEAD = 0.015  # how far one command moves the voltage towards rest, for a kit at its full power
 _REMEMBERED = 512  # commands that may be under way to one kit
 
 
 @dataclass(eq=False)
 class _Boot:
-    """One life of a kit, from a restart to the next."""
+    """What is known of a kit from one restart to the next."""
 
     name: str | int
     n: int
@@ -43,6 +43,9 @@ class _Boot:
     seq: int | None  # as it last reported; at first that may be left over from another run
     mode: str
     pending: dict[int, tuple[float, Order]] = field(default_factory=dict)  # seq: when sent, and what
+
+    def take(self, telemetry: Telemetry, now_s: float) -> None:
+        self.n, self.heard_s, self.seq, self.mode = telemetry.n, now_s, telemetry.seq, telemetry.mode
 
 
 class NativeKit(Peer):
@@ -86,11 +89,11 @@ class NativeKit(Peer):
             self.order, self.heeded = Order(last.step + 1, last.dt_s, zero, LET_GO), False
             self.answer, self._answered_step, self._released = None, last.step, True
             self.zero_asked_s, self._zero_seq = now_s, self._seq + 1
-        elif self._last and self.zero_asked_s is None:  # it was never commanded, so its last word stands
+        elif self._last and self.zero_asked_s is None:  # never commanded, so its last report counts
             self.zero_asked_s = now_s
             self._confirm_zero(self._last)
         elif last and self._last and self.fit.by_voltage and not (self.at_zero or self.behind):
-            # A kit that goes on answering the voltage is led to where it rests.
+            # If the kit goes on answering the voltage, move that to where the kit gives no power.
             share = min(max(self._last.reading.battery_w / self.fit.limit_w, -1.0), 1.0)
             self.order = replace(last, setpoint=Setpoint(bus_v=last.setpoint.bus_v * (1 + _LEAD * share)))
         self.command(now_s)
@@ -190,7 +193,7 @@ class NativeKit(Peer):
             self.log(f"kit_{word}", f"said so on {message.topic}")
 
     def _telemetry(self, telemetry: Telemetry, now_s: float) -> None:
-        # Before any reason to discard the message: a doubtful alarm costs less than a missed one.
+        # Checked even in a message that is then rejected, since a false alarm costs less than a missed one.
         if excess := self.fit.excess(telemetry.reading.battery_w):
             self.alarm(excess)
         reading = self.fit.to_household(telemetry.reading)
@@ -200,7 +203,7 @@ class NativeKit(Peer):
         if self.zero_asked_s is not None:
             self._confirm_zero(telemetry)
         if behind and behind.fault:
-            boot.n, boot.heard_s, boot.seq, boot.mode = telemetry.n, now_s, telemetry.seq, telemetry.mode
+            boot.take(telemetry, now_s)
             if self.order:
                 self.go_stale(behind.fault, now_s)
             return
@@ -213,7 +216,7 @@ class NativeKit(Peer):
             if boot is self._trusted:
                 raise Rejected("late", f"it answers seq {telemetry.seq} after {now_s - sent[0]:.1f} s")
             sent = None  # a returning kit still names the last command that it took
-        boot.n, boot.heard_s, boot.seq, boot.mode = telemetry.n, now_s, telemetry.seq, telemetry.mode
+        boot.take(telemetry, now_s)
 
         answers = sent is not None and self._acknowledge(boot, *sent, now_s)
         if boot is self._trusted:
@@ -226,17 +229,17 @@ class NativeKit(Peer):
             self._command(boot, now_s)
 
     def _confirm_zero(self, telemetry: Telemetry) -> None:
-        """A report that left before the stop arrived confirms nothing, and a later one may take it back."""
+        """A report sent before the stop arrived confirms nothing, and a later report may undo a confirmation."""
         behind = telemetry.gateway
         heeded = telemetry.mode != "run" or (telemetry.seq or 0) >= self._zero_seq
         idle_w = max(NOISE_W, 0.02 * self.fit.limit_w)
         if behind:
             self.at_zero = heeded and not behind.live
-        else:  # twice the band for one that has confirmed, or its sensor's noise would flicker the warning
+        else:  # the band doubles once it has confirmed, or sensor noise would turn the warning on and off
             self.at_zero = heeded and abs(telemetry.reading.battery_w) <= idle_w * (1 + self.at_zero)
 
     def _boot_of(self, telemetry: Telemetry, now_s: float) -> _Boot:
-        """The life that a message belongs to; raises `Rejected` unless the message is that life's newest."""
+        """The boot that a message belongs to; raises `Rejected` unless the message is that boot's newest."""
         name, n = telemetry.boot, telemetry.n
         for boot in (self._trusted, self._candidate):
             if boot is None or boot.name != name:

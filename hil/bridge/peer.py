@@ -25,8 +25,8 @@ from hil.protocol import (
 )
 
 _SWING = 0.1  # of the rating: a power that goes back and forth by more than this, at one voltage, oscillates
-_UNSETTLED_STEPS, _WITHIN_STEPS = 3, 10  # so many end the run
-_OFF_VOLTAGE = 0.05
+_UNSETTLED_STEPS, _WITHIN_STEPS = 3, 10  # three oscillating steps within ten end the run
+_OFF_VOLTAGE = 0.05  # terminals further than this share from the imposed voltage are an emergency
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Order:
     step: int
     dt_s: float
     setpoint: Setpoint
-    flag: str | None = None  # for a gateway
+    flag: str | None = None  # LET_GO or TEST_TIMER, for a gateway
 
 
 class Peer(ABC):
@@ -103,7 +103,7 @@ class Peer(ABC):
         self.tally = LinkCounts()
         self.order: Order | None = None
         self.latest: Reading | None = None
-        self.behind: Behind | None = None  # for a gateway
+        self.behind: Behind | None = None  # what its gateway says of the device, if it has one
         self.measured_s = -math.inf  # when `latest` was measured
         self.heard_s = -math.inf  # its last sound report, also from a boot that is not in the loop
         self.zero_asked_s: float | None = None  # when it was told to stop
@@ -224,7 +224,7 @@ class Peer(ABC):
         if self.fit.by_voltage:  # what it did on the way to the step's voltage is no part of the step
             return _mean(self._since_answer(), now_s) if self.answer and not self._was_stale else None
         if speed != 1 and self.answer and not self.stale:
-            # Off the clock's pace, the wall time that a reply took is no part of the simulated step.
+            # At any speed but real time, the delay of the reply is no part of the simulated step.
             return _mean(self._since_answer(), now_s)
         return _mean(self._samples, now_s) if self._samples and not self._was_stale else None
 

@@ -1,4 +1,4 @@
-"""The checks, in order. All devices take each at once, and one that fails is asked for no more power."""
+"""The checks, in order. Each is made on all devices at once, and a device that fails is asked for no more power."""
 
 import math
 import time
@@ -27,8 +27,8 @@ from hil.protocol import CONFIRM_S, TEST_TIMER, emergency_text
 
 CHECKS = ("link", "sign", "scale", "step response", "limits", "dead-man timer", "stop")
 METER = "second meter"  # a further check, for a kit with a monitor
-_MONITOR_S = 2.2  # for two of its reports
-_EFFICIENCY = (0.6, 1.1)  # that a converter at a tenth of its rating, between two meters, may seem to have
+_MONITOR_S = 2.2  # long enough for two reports of a monitor
+_EFFICIENCY = (0.6, 1.1)  # the plausible range between the two meters, at a tenth of the rating
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Commissioning:
     def _link(self) -> None:
         self._say("link")
         trial = self._trial
-        trial.until(self._active, lambda _: False, self._patience.ttl_s / 2)  # a running bench would speak
+        trial.until(self._active, lambda _: False, self._patience.ttl_s / 2)  # to hear any running bench
         trial.until(self._active, lambda s: not s.peer.not_ready(time.monotonic()), self._patience.wait_s)
         for subject in self._active:
             if problem := subject.peer.not_ready(time.monotonic()):
@@ -132,7 +132,7 @@ class Commissioning:
             self._skipped[subject] = f"after the failed {finding.check}"
 
     def _read_monitors(self, subjects: list[Subject]) -> None:
-        """Holds each kit's power against that at its battery, less what the kit draws at rest."""
+        """Compares each kit's power with that at its battery, less what the kit draws at rest."""
         monitors = {s: s.peer.monitor for s in subjects if s.peer.monitor and s not in self._skipped}
         self._trial.until(monitors, lambda _: False, _MONITOR_S * bool(monitors))
         for subject, monitor in monitors.items():
@@ -244,7 +244,7 @@ class Commissioning:
                 self._pass(subject, "limits", ", and ".join(said) or "it stays within its rating")
 
     def _energise(self, subjects: list[Subject], check: str) -> list[Subject]:
-        """Those through which power flows again, without which going to zero would prove nothing."""
+        """Asks for power again, since only then does a fall to zero prove anything. Returns those that give it."""
         for subject in subjects:
             self._trial.ask(subject, trial_w(subject, 1) or trial_w(subject, -1))
         self._trial.until(subjects, is_on, self._patience.settle_s)
@@ -289,9 +289,8 @@ class Commissioning:
 
     def _own_timer(self) -> None:
         timed = [s for s in self._active if has_timer(s)]
-        subjects = self._energise(
-            [s for s in timed if self._found[s]["dead-man timer"].verdict == "pass"], CHECKS[5]
-        )
+        passed = [s for s in timed if self._found[s]["dead-man timer"].verdict == "pass"]
+        subjects = self._energise(passed, "dead-man timer")
         for subject in subjects:
             self._trial.ask(subject, subject.asked_w, TEST_TIMER)
             subject.silenced = True

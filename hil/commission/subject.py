@@ -35,7 +35,7 @@ class Subject:
     events: dict[str, str] = field(default_factory=dict)  # the last detail of each kind
     lag_s: float = 0.0  # the longest that it took to fall to zero when asked to
     silenced: bool = False  # it is sent no command
-    # For a kit on a voltage: by sign, a voltage and the power that it gave there; under 0, where it rests.
+    # For a kit on a voltage: a voltage and the power there, for discharge (1), charge (-1) and rest (0).
     points: dict[int, tuple[float, float]] = field(default_factory=dict)
     idle_w: float = 0.0  # what its monitor shows at rest
 
@@ -82,7 +82,7 @@ def is_off(subject: Subject) -> bool:
 
 
 def wild_sample(subject: Subject) -> Sample | None:
-    """One so wrong that no other is waited for."""
+    """A sample so far off that the check can fail at once."""
     most = math.inf if is_switch(subject) else 3
     return next((each for each in subject.samples if not -0.5 < each.power_w / subject.asked_w < most), None)
 

@@ -1,5 +1,6 @@
-"""Commands and readings for a commissioning. It is no `Bridge`, which would hide a kit's faults: that sends
-zero power after a stop, and never lets its commands lapse.
+"""Commands and readings for a commissioning.
+
+A `Bridge` would hide a kit's faults, since it sends zero power after a stop and never lets its commands lapse.
 """
 
 import secrets
@@ -141,14 +142,20 @@ class Trial:
             if message.topic == self._topics.stop:
                 if message.payload not in (b"", self._own_stop):
                     self.halt = self.halt or stop_text(message.payload)
-            elif not (peer := (subject := self._listeners[address, message.topic]).peer).is_echo(message):
-                before_s = peer.measured_s
-                peer.receive(message, heard_s)
-                if peer.fit.by_voltage and peer.answer is None:  # it is on its way to the voltage
-                    continue
-                # A gateway repeats its device's last reading, which is no new sample.
-                if peer.latest and peer.measured_s > max(
-                    before_s + 0.05 * bool(peer.behind), subject.asked_s
-                ):
-                    after_s = peer.measured_s - subject.asked_s
-                    subject.samples.append(Sample(after_s, peer.latest.battery_w / peer.fit.scale))
+            else:
+                _pass_on(message, heard_s, self._listeners[address, message.topic])
+
+
+def _pass_on(message: Message, heard_s: float, subject: Subject) -> None:
+    """Hands a message to the subject's peer, and keeps any new reading in it as a sample."""
+    peer = subject.peer
+    if peer.is_echo(message):
+        return
+    before_s = peer.measured_s
+    peer.receive(message, heard_s)
+    if peer.fit.by_voltage and peer.answer is None:  # it has not settled at the voltage yet
+        return
+    # A gateway repeats its device's last reading, which is no new sample.
+    if peer.latest and peer.measured_s > max(before_s + 0.05 * bool(peer.behind), subject.asked_s):
+        after_s = peer.measured_s - subject.asked_s
+        subject.samples.append(Sample(after_s, peer.latest.battery_w / peer.fit.scale))

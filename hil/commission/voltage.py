@@ -9,13 +9,13 @@ from hil.commission.subject import SHARE, Finding, Subject, last_w
 from hil.commission.trial import Trial
 
 _STEP = 0.005  # of the nominal voltage
-_REACH = 0.15  # from the nominal voltage, for a kit that states no limits
+_RANGE = 0.15  # to either side of the nominal voltage, for a kit that states no limits
 _ANSWER_S = 30.0
-_HELD = 0.01
+_HELD = 0.01  # the terminals must be within this share of the imposed voltage
 
 
 class _End(NamedTuple):
-    """Of a search."""
+    """Where a search stopped."""
 
     volts: float
     power_w: float  # NaN if the kit did not answer
@@ -56,7 +56,7 @@ def find_voltages(trial: Trial, subject: Subject) -> Finding:
 def _search(trial: Trial, subject: Subject, sign: int) -> _End:
     """Lowers the voltage until the kit discharges, or with a `sign` of -1 raises it until the kit charges."""
     peer, nominal_v = subject.peer, trial.nominal_v
-    low_v, high_v = (1 - _REACH) * nominal_v, (1 + _REACH) * nominal_v
+    low_v, high_v = (1 - _RANGE) * nominal_v, (1 + _RANGE) * nominal_v
     if peer.behind:
         low_v, high_v = peer.behind.min_v, peer.behind.max_v
     volts, first_w, enough_w = min(max(nominal_v, low_v), high_v), None, SHARE * peer.fit.limit_w

@@ -41,7 +41,7 @@ class Fleet:
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
-        for kit, link in zip(self.kits, self._links, strict=True):  # no will follows a proper goodbye
+        for kit, link in zip(self.kits, self._links, strict=True):  # a clean disconnect sends no last will
             if link.up and not link.publish_confirmed(kit.will, timeout_s=2):
                 break
         self._network.__exit__()

@@ -64,7 +64,7 @@ class KitStorage:
         self.health, self.soc = 1.0, nameplate.soc
         self._capacity_wh, self._soc_range = nameplate.capacity_wh * kit.capacity, soc_range
         corners = np.array(kit.efficiency or [(0.0, nameplate.efficiency)])
-        # It stands for a row of the plant's table, whose fields Python reads far more slowly.
+        # In place of a row of the plant's table, whose fields Python reads far more slowly.
         self._battery = SimpleNamespace(
             rating_w=rating_w,
             standby_w=kit.standby_w,

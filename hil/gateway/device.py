@@ -9,7 +9,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from hil.errors import Problem
 from hil.gateway.limits import Limits
@@ -75,7 +75,7 @@ class GatewayDevice(ABC):
         self._safe_since_s = math.inf
         self._proven = False  # its safe values have been read back since it was last lost
 
-    def __enter__(self) -> "GatewayDevice":
+    def __enter__(self) -> Self:
         return self
 
     @abstractmethod
@@ -176,12 +176,13 @@ class GatewayDevice(ABC):
             return  # it waits for its turn in the device's queue
         for switch in self.switches:
             if payloads[switch] != switch.write.safe and (not switch.is_safe or self._may_switch_on()):
-                # Told again, a tripped output would go back on. Only a timer on MQTT needs that, to restart.
+                # Repeating ON would undo a trip, so it is repeated only if the switch is not read back, or to
+                # restart the timer of a device on MQTT.
                 repeats = not switch.source or (switch.write.topic and self.profile.has_timer)
                 self._put_live(switch, payloads[switch], refresh_s if repeats else math.inf)
 
     def _awaits_report(self, now_s: float) -> bool:
-        """Whether its switches stay on at a setpoint of zero, since our OFF would hide an earlier one."""
+        """Whether its switches stay on at a setpoint of zero, since the gateway's OFF would hide a trip before it."""
         return False
 
     def _may_switch_on(self) -> bool:
@@ -200,9 +201,8 @@ class GatewayDevice(ABC):
     def _put(self, setting: Setting, payload: str, refresh_s: float) -> None:
         now_s, gap_s, is_safe = time.monotonic(), self.profile.gap_s, payload == setting.write.safe
         if payload != setting.payload:
-            wait_s = (
-                0.0 if is_safe or setting.write.is_switch else gap_s
-            )  # nothing delays the first safe value
+            # Nothing delays the first safe value.
+            wait_s = 0.0 if is_safe or setting.write.is_switch else gap_s
         elif gap_s and not self.profile.has_timer:  # repeats would fill its queue, ahead of the next stop
             shown = setting.source and setting.confirmed
             wait_s = math.inf if shown else max(refresh_s, gap_s * len(self.settings))
@@ -252,7 +252,7 @@ class GatewayDevice(ABC):
                 self.wake()
 
     def _mark_on(self, setting: Setting) -> None:
-        """Before the write, so that no kill can come between the two."""
+        """Called before the write, so that a killed gateway cannot leave an output on with no record of it."""
         if setting in self.outputs and setting.source and setting.write.where not in self.record.on:
             self.timer_due_s = math.inf
             self.record.mark(setting.write.where, on=True)
@@ -284,13 +284,13 @@ class GatewayDevice(ABC):
                 self._fell_short(short)
             for write, terminals in self._terminals.items():
                 terminals.learn(self.meter.value(str(write.per), now_s), power_w)
-            # A kit at rest takes no power from a voltage that is still there.
+            # A kit at rest draws no power even if its supply is still on, so the output must be seen off.
             is_off = not self._voltage or all(output.confirmed for output in self.outputs)
             if self.meter.measured_s > self._safe_since_s and self.is_idle(now_s) and is_off:
                 self.live = False
         for setting in self.settings:
-            # By the device's own reports, since a silent one is stale and not disobedient. Over MQTT a switch
-            # shows only its changes.
+            # Timed by the device's last report, so that a silent device counts as stale and not as disobedient.
+            # A switch on MQTT is never overdue, since it reports only its changes.
             overdue = setting.overdue(self.meter.measured_s)
             if self._proven and overdue and not (setting.write.topic and setting.write.is_switch):
                 danger = danger or f"{setting.complaint()}. {_remedy(setting.write)}"

@@ -35,7 +35,7 @@ from hil.protocol import (
 
 HEARTBEAT_S = 0.4  # below the shortest ttl_s
 _TICK_S = 0.05
-_RETAINED_S = 0.1  # for a stop that the broker holds, before the device is written to
+_RETAINED_S = 0.1  # the wait for a retained stop, before the device is first written to
 _LAG_S = 5.0  # the least that a device's power is given to fall, once its timer is due
 
 
@@ -61,7 +61,7 @@ class Gateway:
         self._demand: Demand | None = None
         self._inbox: deque[tuple[Message, float]] = deque()
         self._outbox: deque[Message] = deque(maxlen=200)  # waits while the broker is away
-        self._unsent_stop: Message | None = None  # apart, so that no flood of events can push it out
+        self._unsent_stop: Message | None = None  # not in the outbox, where many events could push it out
         self._stop_heard = self._clear_heard = self._owes_answer = False
         self._starts_s: float | None = math.inf  # None once the retained messages have had their time
         self._broker_has_stop = False
@@ -89,7 +89,7 @@ class Gateway:
             try:
                 stack.enter_context(self._network)
             except SetupError:
-                if not self._give_up_s:  # one that is only to make its device safe needs no bench
+                if not self._give_up_s:  # a gateway that only has to make its device safe needs no broker
                     raise
             stack.enter_context(self.device)
             self._stack = stack.pop_all()
@@ -103,7 +103,7 @@ class Gateway:
             self._thread.join()
             if self.device.hookup.armed and not self.device.live:
                 self._link.publish(Message(self._topics.armed(self.household), b"", retained=True))
-            self._link.publish_confirmed(self._will, timeout_s=1)  # no will follows a proper goodbye
+            self._link.publish_confirmed(self._will, timeout_s=1)  # a clean disconnect sends no last will
 
     def let_go(self) -> None:
         """Obey nothing more, and make the device safe. For any thread."""
@@ -123,7 +123,7 @@ class Gateway:
                 self._alarm(f"its gateway failed ({type(error).__name__}: {error})")
                 self._flush()
             if leaving and (not self.device.live or time.monotonic() > (self._give_up_s or 0)):
-                self.device.reset()  # which frees its port for the next run, whatever else is waited for
+                self.device.reset()  # frees its port for the next run, even if other gateways linger
                 return
             self._woken.wait(_TICK_S)
             self._woken.clear()
@@ -136,7 +136,7 @@ class Gateway:
             self._start()
         if self._clear_heard and self.device.record.tripped:
             self.device.clear_trip()
-            self._link.publish(Message(self._topics.tripped(self.household), b"", retained=True))
+            self._mark_trip("")
         self._clear_heard = False
         self._hold()
         if self._timer_test_s is not None and not self.device.held:
@@ -189,42 +189,43 @@ class Gateway:
         for _ in range(len(self._inbox)):
             message, heard_s = self._inbox.popleft()
             if message.topic == self._topics.stop:
-                self._guard.stop(message.payload)
-                self._owes_answer, self._broker_has_stop = True, bool(message.payload)
-                self._clear_heard = not message.payload
-                if self._clear_heard:
-                    self.emergency = None
-                    self._mark_armed()
-                continue
-            if message.topic == self._topics.tripped(self.household):
-                # The broker has kept this trip's mark but not the stop sent with it, so a person cleared that.
-                ours = (
-                    message.retained
-                    and message.payload.decode(errors="replace") == self.device.record.trip_id
-                )
-                self._clear_heard |= ours and self._starts_s is not None and not self._broker_has_stop
-                continue
-            with suppress(ValueError):
-                fields = self._guard.command(message.payload, _milliseconds(heard_s))
-                others = (fields[key] if is_number(fields.get(key)) else 0.0 for key in Setpoint._fields[1:])
-                ttl_s = min(fields["ttl_s"], MAX_TTL_MS / 1000)
-                self._demand, self._owes_answer = (
-                    Demand(Setpoint(self._guard.battery_w, *others), ttl_s),
-                    True,
-                )
-                if self._timer_test_s is not None:
-                    self._timer_test_s, self.device.timer_due_s = None, math.inf
-                if fields.get(LET_GO) is True or self.device.hookup.by_voltage != (
-                    fields.get("couple") == VOLTAGE
-                ):
-                    self._demand = None
-                elif fields.get(TEST_TIMER) is True and self.device.profile.has_timer:
-                    timer_s = self.device.profile.dead_man_s or ttl_s
-                    # It was last restarted up to a third of its length ago.
-                    self._timer_test_s, self.device.timer_due_s = (
-                        heard_s + timer_s + 1,
-                        heard_s + 0.6 * timer_s,
-                    )
+                self._take_stop(message.payload)
+            elif message.topic == self._topics.tripped(self.household):
+                self._take_trip_mark(message)
+            else:
+                with suppress(ValueError):  # a command that the firmware's rules refuse
+                    self._take_command(message.payload, heard_s)
+
+    def _take_stop(self, payload: bytes) -> None:
+        """An empty payload clears the stop."""
+        self._guard.stop(payload)
+        self._owes_answer, self._broker_has_stop = True, bool(payload)
+        self._clear_heard = not payload
+        if self._clear_heard:
+            self.emergency = None
+            self._mark_armed()
+
+    def _take_trip_mark(self, message: Message) -> None:
+        """If the broker has kept a trip's mark but not the stop sent with it, a person has cleared that stop."""
+        ours = message.retained and message.payload.decode(errors="replace") == self.device.record.trip_id
+        self._clear_heard |= ours and self._starts_s is not None and not self._broker_has_stop
+
+    def _take_command(self, payload: bytes, heard_s: float) -> None:
+        device, fields = self.device, self._guard.command(payload, _milliseconds(heard_s))
+        others = (fields[key] if is_number(fields.get(key)) else 0.0 for key in Setpoint._fields[1:])
+        ttl_s = min(fields["ttl_s"], MAX_TTL_MS / 1000)
+        self._demand = Demand(Setpoint(self._guard.battery_w, *others), ttl_s)
+        self._owes_answer = True
+        if self._timer_test_s is not None:
+            self._timer_test_s, device.timer_due_s = None, math.inf
+        by_voltage = fields.get("couple") == VOLTAGE
+        if fields.get(LET_GO) is True or by_voltage != device.hookup.by_voltage:
+            self._demand = None
+        elif fields.get(TEST_TIMER) is True and device.profile.has_timer:
+            timer_s = device.profile.dead_man_s or ttl_s
+            self._timer_test_s = heard_s + timer_s + 1
+            # The device's timer was last restarted up to a third of its length ago, so it may act early.
+            device.timer_due_s = heard_s + 0.6 * timer_s
 
     def _test_timer(self, due_s: float) -> None:
         """Leave the device as a killed gateway would, and then see whether it has let go by itself."""
@@ -264,8 +265,8 @@ class Gateway:
             modelled=tuple(name for name in ("battery_w", "soc") if name not in readings),
         )
         if hookup.by_voltage:
-            behind = replace(behind, min_v=profile.range_v[0], max_v=profile.range_v[1])
-            behind = replace(behind, reads_back=profile.reads_back and "bus_v" in readings)
+            (min_v, max_v), reads_back = profile.range_v, profile.reads_back and "bus_v" in readings
+            behind = replace(behind, min_v=min_v, max_v=max_v, reads_back=reads_back)
         if problem:
             behind = replace(behind, fault=problem.fault[:1000], remedy=problem.remedy[:1000])
         elif math.isfinite(device.meter.measured_s):
@@ -296,9 +297,7 @@ class Gateway:
             self._link.publish(self._unsent_stop)
             self._unsent_stop = None
             if trip_id := self.device.record.trip_id:
-                self._link.publish(
-                    Message(self._topics.tripped(self.household), trip_id.encode(), retained=True)
-                )
+                self._mark_trip(trip_id)
 
     def _receive(self, message: Message) -> None:
         self._inbox.append((message, time.monotonic()))
@@ -311,8 +310,11 @@ class Gateway:
             self._link.publish(self._will._replace(payload=ONLINE.encode()))
             self._mark_armed()
 
+    def _mark_trip(self, trip_id: str) -> None:
+        self._link.publish(Message(self._topics.tripped(self.household), trip_id.encode(), retained=True))
+
     def _mark_armed(self) -> None:
-        """So that `feederlab stop` misses the device if this process is killed."""
+        """So that `feederlab stop` names the device as silent if this process is killed."""
         if self.device.hookup.armed:
             self._link.publish(Message(self._topics.armed(self.household), b"armed", retained=True))
 

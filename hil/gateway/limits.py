@@ -7,7 +7,7 @@ from hil.gateway.profile import Profile
 from hil.protocol import NOISE_W, is_above
 
 _MARGIN = 0.05  # of the most that is asked; the scorer calls a larger miss a violation
-_IDLE = 0.02
+_IDLE = 0.02  # of the same: less than this counts as no power
 
 
 class Limits:
@@ -36,7 +36,7 @@ class Limits:
         return None
 
     def disobedience(self, power_w: float, now_s: float) -> str | None:
-        """For each new report. One alone may be a transient, and the second ends it."""
+        """Called for each new report. One wrong report may be a transient, so only a second in a row counts."""
         low_w, high_w = min([0.0, *self._asked]), max([0.0, *self._asked])
         bound_w = high_w if power_w > 0 else -low_w
         if "switch" in self._drives and bound_w:
@@ -48,7 +48,7 @@ class Limits:
         return f"it reports {power_w:g} W, but was asked for {low_w:.4g} to {high_w:.4g} W"
 
     def shortfall(self, power_w: float) -> str | None:
-        """For each new report. Says it once, when next to nothing flows of a power that has long been asked for."""
+        """Called for each new report. Speaks once, if almost none of a power flows that has long been asked for."""
         low_w, high_w = min(self._asked, default=0.0), max(self._asked, default=0.0)
         least_w = max(low_w, 0.0) + min(high_w, 0.0)
         due = abs(least_w) > _IDLE * self._limit_w and "switch" not in self._drives
@@ -62,7 +62,7 @@ class Limits:
         return not self._is_ours(power_w) or abs(power_w) <= max(noise_w, 0.05)
 
     def _is_ours(self, power_w: float) -> bool:
-        """A relay in the discharge path has no say over a charger."""
+        """Whether the gateway controls power in that direction: a relay for discharge cannot stop a charger."""
         if math.isnan(power_w) or not self._drives:
             return False
         return "switch" not in self._drives or ("discharge" if power_w > 0 else "charge") in self._drives

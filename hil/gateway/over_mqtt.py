@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from contextlib import suppress
+from typing import Self
 
 from hil.errors import Problem
 from hil.gateway.device import Demand, GatewayDevice, Hookup
@@ -21,7 +22,7 @@ class MqttDevice(GatewayDevice):
         super().__init__(hookup)
         self.identity = " ".join([hookup.household, *(str(s.write.topic) for s in self.outputs)])
         self._states: dict[Setting, bool] = {}  # of the switches, which may report only their changes
-        self._unseen_s: float | None = time.monotonic()  # since a gap, until its switches are known again
+        self._unseen_s: float | None = time.monotonic()  # set by a gap, until its switches are known
         self._zeroed_s, self._rested_s = -math.inf, math.inf
         self._inbox: deque[tuple[Message | None, float]] = deque()  # None for a lost connection
         self._due_s = [-math.inf] * len(self.profile.periodic)
@@ -32,7 +33,7 @@ class MqttDevice(GatewayDevice):
         ]
         self._network = Network([self._link, *(Link(broker, {}, will=will) for will in wills)], patience_s)
 
-    def __enter__(self) -> GatewayDevice:
+    def __enter__(self) -> Self:
         self._network.__enter__()
         return self
 
@@ -89,7 +90,7 @@ class MqttDevice(GatewayDevice):
             setting.shows(is_live, now_s)
 
     def _may_switch_on(self) -> bool:
-        """Only once the last OFF has shown, or its report would be taken for a trip."""
+        """Only once the device has reported the last OFF, or that report would be taken for a trip."""
         off = [switch for switch in self.switches if switch.is_safe]
         unsettled = any(self._states.get(s) or s.write.where in self.record.on for s in off)
         return not unsettled and super()._may_switch_on()
@@ -158,7 +159,7 @@ class MqttDevice(GatewayDevice):
             if switch.source and switch.source.topic == message.topic:
                 with suppress(Rejected):
                     self._take_state(switch, is_on(switch.source, message.payload), heard_s)
-        if message.retained:  # of unknown age; ESPHome retains every state, so it is not worth an event
+        if message.retained:  # of unknown age; not logged, since ESPHome retains every state
             return
         word = message.payload[:200].decode(errors="replace")
         if availability and message.topic == availability.topic:

@@ -158,9 +158,8 @@ class Write(Target):
     either_way: bool = False  # a switch that is also on below -above
     payload: Word = VALUE
     safe: Word | None = None  # the whole payload that makes the device harmless; also sent when not `above`
-    remaining: Source | None = (
-        None  # of a timer that puts the setpoint back to zero: the seconds that are left
-    )
+    # For a timer that puts the setpoint back to zero: where it shows the seconds that are left.
+    remaining: Source | None = None
 
     @property
     def is_switch(self) -> bool:
@@ -217,9 +216,8 @@ class SetupEntry(Target):
     expect: Annotated[Word, AfterValidator(_pattern)] | None = None  # by default, the payload
     scale: float = 1.0
     step: Positive | None = None
-    keep: Literal["lower", "higher"] | None = (
-        None  # for a protection's level: one that is stricter already stays
-    )
+    # For a protection's level: the instrument's own stays if it is stricter, which is in this direction.
+    keep: Literal["lower", "higher"] | None = None
 
     @property
     def clears(self) -> bool:

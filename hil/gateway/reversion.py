@@ -12,7 +12,7 @@ from hil.gateway.ports.port import InstrumentPort, Unimplemented
 from hil.gateway.settings import Setting
 
 _LOOK_S = 0.1  # between two readings of the power
-_LATE_S = (0.3, 1.5)  # a converter may count in whole seconds
+_LATE_S = (0.3, 1.5)  # two waits beyond the timer's end, since a converter may count in whole seconds
 
 
 class Reversion:

@@ -42,7 +42,7 @@ class Setting:
                 else str(write.safe)
             )
         if self.step and value:
-            # A timer errs on the short side. Any other number is at least one step, so that something flows.
+            # A timer is rounded down. A current with `max_v` is at least one step, so that something flows.
             count = math.floor(value / self.step) if write.is_timer else round(abs(value) / self.step)
             value = math.copysign(max(count, write.max_v is not None) * self.step, value)
         # ESPHome ignores a number that is out of range, and so would keep the one before.

@@ -8,7 +8,7 @@ from hil.gateway.profile import Profile
 from hil.gateway.settings import Setting
 
 _LONGEST_STEP_S = 0.1  # a pause of the gateway must not be made up for in one jump
-_HELD = 0.02  # of the voltage
+_HELD = 0.02  # terminals within this share of the voltage count as held at it
 _AT_LIMIT = 0.98  # of the current limit, since a supply's meter and its regulator differ a little
 
 
@@ -34,8 +34,8 @@ class ImposedVoltage:
         if not self.is_on:
             self._volts, self._recent = self._within(target_v if math.isnan(terminals_v) else terminals_v), {}
         elif self._is_set():
-            reach_v = self._profile.slew_v_per_s * min(now_s - self._moved_s, _LONGEST_STEP_S)
-            self._volts = min(max(self._within(target_v), before_v - reach_v), before_v + reach_v)
+            most_move_v = self._profile.slew_v_per_s * min(now_s - self._moved_s, _LONGEST_STEP_S)
+            self._volts = min(max(self._within(target_v), before_v - most_move_v), before_v + most_move_v)
             self._rising = self._volts > before_v
         since_s = now_s - self._profile.max_age_s - self._profile.gap_s
         self._recent = {volts: at_s for volts, at_s in self._recent.items() if at_s > since_s}
@@ -54,7 +54,7 @@ class ImposedVoltage:
         return self._meter.measured_s > changed_s and not self._fault([self._volts], now_s)
 
     def danger(self, now_s: float) -> str | None:
-        """For each new report. One alone may be a kit's capacitor charging, and the second ends it."""
+        """Called for each new report. One fault may be a kit's capacitor charging, so it takes two in a row."""
         terminals_v, most_v = self._terminals_v(now_s), self._profile.range_v[1]
         if terminals_v > (1 + _HELD) * most_v:
             return f"the kit pushes its terminals up to {terminals_v:.4g} V, and the limit is {most_v:.4g} V"

@@ -19,7 +19,7 @@ class Cure(NamedTuple):
 
 
 def find_cure(player: Player, events: Sequence[Disturbance], unsettled: bool) -> Cure:
-    """If some events are `unsettled`, a dip that nothing cures does not keep their cure from being named."""
+    """If nothing cures all events and some are `unsettled`, it looks for a cure that at least settles them."""
     now_uf, now_ms = player.dynamics.farad.min() * 1e6, player.dynamics.delay_s.max() * 1e3
     more_uf = [value for value in _series(range(6)) if value > now_uf * 1.001]
     less_ms = [value for value in reversed(_series(range(-2, 4))) if value < now_ms * 0.999]

@@ -19,7 +19,7 @@ MAX_CREEPING_S = 4096.0  # a surplus of milliwatts takes minutes to charge the c
 
 FIRST_STEP_S = 1e-10
 EARLY_STEP = 0.001  # of the time since the event. Lines ring at first, far faster than any battery
-ERROR_V = 1e-5  # between a step and its prediction; with less, the step may grow beyond the model's
+ERROR_V = 1e-5  # between a step and its prediction; while it is less, steps may grow beyond the model's own
 ERROR_SHARE = 2e-3  # the same as a share of the swing, so that a small swing neither dies nor grows by error
 
 
@@ -54,7 +54,7 @@ def make_entry(digest: str) -> Callable[..., None]:
             most_s = run.fineness * (0.99 * sample_s if now_s < WINDOW_S else now_s / 100)
             step_s = min(max(step_s, least_s), most_s)
             times_s[new & ring] = now_s + step_s
-            # Currents may jump at the event, which only a formula with no memory forgets.
+            # Currents may jump at the event, so the first two steps use backward Euler, which has no memory.
             rate = discretise(kits, nodes, buses, links, lines, step_s, step_s / last_step_s * (new > 4))
             look_back(laws, kits, times_s, past_v, new, island.nominal_v)
             weights = parabola(now_s + step_s, times_s[(new - 3) & ring], times_s[(new - 2) & ring], now_s)

@@ -25,8 +25,8 @@ ASSUMED = Dynamics(capacitance_uf=1000.0, lag_ms=0.2, delay_ms=0.1, hold_up_ms=1
 ASSUMED_MH_PER_KM = 1.0
 ASSUMED_BUSBAR_UF = 10.0  # for each household
 
-NUDGE_V = 0.01  # noise would upset an unstable island, even after an event that changes nothing
-STEP_RADIANS = 0.007  # of the fastest swing that the batteries can drive
+NUDGE_V = 0.01  # stands for the noise that upsets an unstable island, even if the event changes nothing
+STEP_RADIANS = 0.007  # how far the fastest swing that the batteries can drive turns in one step
 STEP_RANGE_S = (1e-6, 5e-5)
 MAX_STEPS_IN_A_DELAY = 20_000
 
@@ -56,7 +56,7 @@ class Transient:
     live_before: Flags
     live: Flags
     settled: Flags
-    short: Flags  # its lights are starved in a steady state too, before or after, which the slow run counts
+    short: Flags  # its lights are also dim in the steady state before or after, which the run counts already
     too_dark: Flags  # for longer than its hold-up time, and by the transient alone
 
     @property

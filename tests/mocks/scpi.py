@@ -252,9 +252,8 @@ class Dl3021(Scpi):
         self.source, self.von_v = "FIX", 0.0
 
     def choose_source(self, word):
-        if (
-            "source" not in self.ignored
-        ):  # some firmware leaves a list only by a power cycle, and says nothing
+        # Some firmware leaves a list only by a power cycle, and says nothing.
+        if "source" not in self.ignored:
             self.source = word[:3]
 
     def choose_mode(self, word):

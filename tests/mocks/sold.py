@@ -11,11 +11,8 @@ import tty
 from benches import PlainKit
 from mocks.scpi import Dl3021, Dp832, Rp7900
 
-WIDE_CURVES = {
-    "pv_v": [53, 54],
-    "flexible_v": [42, 40],
-    "critical_v": [38, 36],
-}  # which leave a droop its room
+# These leave room for a kit's droop between them.
+WIDE_CURVES = {"pv_v": [53, 54], "flexible_v": [42, 40], "critical_v": [38, 36]}
 
 
 class SoldKit:

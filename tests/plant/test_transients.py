@@ -156,9 +156,7 @@ def test_until_a_battery_answers_the_capacitor_alone_carries_the_load():
     start_v = transient.circuits[0].buses["v1"][0]
     drawn_j = (6 - 30 * (48 - start_v)) * 0.015  # the battery goes on giving what its droop gave at the start
     left_v = np.sqrt(start_v**2 - 2 * drawn_j / 1e-3)
-    assert transient.waveform["lowest_v"][59] == pytest.approx(
-        left_v, abs=0.03
-    )  # the sample that ends at 15 ms
+    assert transient.waveform["lowest_v"][59] == pytest.approx(left_v, abs=0.03)  # it ends at 15 ms
 
 
 def test_lights_starved_beyond_their_hold_up_time_fail_a_transient_that_settles():
@@ -219,9 +217,8 @@ def test_a_cure_holds_for_large_swings_where_small_signals_see_nothing_wrong():
 
 def test_an_inrush_that_nothing_cures_does_not_hide_the_cure_for_a_swing():
     village = village_of("star", 2, battery_wh=np.array([60.0, 0]), battery_rating_w=np.array([20.0, 0]))
-    repair = event_in(
-        village, cut(2, grid_up=False), DOWN, flexible_w=0.0
-    )  # onto a dead household's capacitor
+    # The line closes onto a dead household's capacitor.
+    repair = event_in(village, cut(2, grid_up=False), DOWN, flexible_w=0.0)
     cure = find_cure(player_of(village, *LATE), [repair], unsettled=True)
     assert cure.whole is False
     for dynamics in ((cure.capacitance_uf, 1, 10), (470, 1, cure.delay_ms)):

@@ -12,8 +12,9 @@ from feederlab.cosim.kits import StopRun
 from hil.protocol import Reading, Setpoint
 from plant.curves import Curve
 
+# The battery is at a cut-off if its power stays under the larger of these. A full one may still take its standby.
 _NO_POWER = 0.03  # of the rating
-_TRICKLE = 0.15  # of the most that has flowed in a leg. A full battery may go on taking its standby power
+_TRICKLE = 0.15  # of the most that has flowed in the leg
 _STEPS_AT_A_CUT_OFF = 5
 _MOST_ENERGY = 2.0  # times the nameplate's in one leg, which is the most that a kit file can say
 _SOC_SLACK = 0.005  # a gauge may never quite show its last per cent
@@ -28,7 +29,7 @@ class Bounds:
     soc: tuple[float, float]  # for a kit that is asked for a power
     nominal_v: float
     sweep_v: tuple[float, float]
-    hold_v: tuple[float, float]  # for all the discharge, and all the charge, that the kit will give
+    hold_v: tuple[float, float]  # the voltages for the kit's full discharge and its full charge
 
 
 class Exercise:

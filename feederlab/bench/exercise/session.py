@@ -88,7 +88,7 @@ class Session:
             yield station
 
     def run(self, station: Station, folder: Path, say: Callable[[str], None]) -> str | None:
-        """Leaves the log in `folder` and the kit at 0 W, by any road. Returns what cut it short, if anything did."""
+        """However it ends, it leaves the log in `folder` and the kit at 0 W. Returns what cut it short, or None."""
         write_json(folder / NAMEPLATE_FILE, self._nameplate)
         station.record(folder)
         cut_short = None

@@ -19,12 +19,13 @@ from plant.kernel.tables import Table
 from plant.kit import Kit
 
 MAX_EXCHANGES = 20
-# Shares of the rating. Each further exchange accepts a larger miss, so that noise cannot keep them going.
+# How far an answer may be from the curve, as shares of the rating. The allowance grows with each exchange, so that
+# noise cannot keep the exchanges going.
 FIRST_MISS, LARGEST_MISS = 0.005, 0.04
 # A stiff kit's power moves in steps with the last digit of the voltage. From the third exchange, that is allowed too.
 RESOLUTION, LARGEST_STEP = 0.0002, 0.15  # of the voltage, and of the rating
-# Of the voltage, from one exchange to the next. A leap on a wrong guess could land where the kit shuts itself down,
-# and that would pass for an empty battery.
+# The share by which the voltage may move between two exchanges. A leap on a wrong guess could land where the kit
+# shuts itself down, and that would be taken for an empty battery.
 LONGEST_MOVE = 0.05
 HIGHEST_PU = 1.25  # for a kit that states no limits
 
@@ -160,7 +161,7 @@ class VoltageCoupling:
         }
 
     def _impose(self, kit: _Kit, proposed: Setpoint, is_first: bool) -> Setpoint:
-        """The household's voltage, as a rule.
+        """The setpoint with the voltage to impose, which is normally the household's.
 
         A dead feeder, a failed battery and a converter at its rating all take less than the curve gives there. The kit
         is then held where it gives just that much, so that its battery loses no energy that the village did not get.

@@ -16,7 +16,7 @@ from hil.gateway.parts import Place, level
 from hil.gateway.ports.port import InstrumentPort, PortFault
 
 _FORMATS = {"uint16": ">H", "int16": ">h", "uint32": ">I", "int32": ">i", "float32": ">f"}
-_TRIES = 4  # where one frame in a hundred is lost, all four are lost about once in two months
+_TRIES = 4  # where one frame in a hundred is lost, all four tries fail about once in two months
 _BLOCK_GAP, _BLOCK_LENGTH = 10, 60  # registers
 _FORM = (
     "Write tcp://HOST:502, or a serial port such as /dev/ttyUSB0; add ?unit=1&baud=115200&parity=N to suit."

@@ -52,7 +52,7 @@ class SunSpecPort(InstrumentPort):
             raise device.silence or PortFault(
                 "mismatch", f"{self._modbus.address} shows no SunSpec models"
             ) from None
-        self._device = device  # until now the old map could still carry a zero
+        self._device = device  # only now, so that after a failed scan a zero can still be written
         self._points = {}
 
     def close(self) -> None:
@@ -110,7 +110,7 @@ class SunSpecPort(InstrumentPort):
         return point
 
     def _unit(self, point: Any, again: bool = False) -> float:
-        """What one count is worth. Some converters change a scale factor as they run."""
+        """The value of one count. Some converters change a scale factor as they run."""
         if not point.sf:
             return 10.0 ** (point.sf_value or 0)
         factor = point.model.points[point.sf]

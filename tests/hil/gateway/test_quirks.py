@@ -121,9 +121,8 @@ def test_a_load_spares_a_flat_battery_and_that_is_an_event(url):
 
 def test_a_node_s_queue_stays_short_under_a_setpoint_that_keeps_moving(url):
     variables = {"prefix": "psu", "max_a": "2"}
-    with EsphomeSupply(
-        url, every_s=0.4, frame_s=0.09, sink_v=12.8
-    ) as node:  # five times as fast as a real one
+    # Five times as fast as a real one.
+    with EsphomeSupply(url, every_s=0.4, frame_s=0.09, sink_v=12.8) as node:
         with desk(url, "esphome-supply", variables=variables, write_gap_s=0.2) as bench:
             bench.reach(2, node)
             for step in range(60):
