@@ -13,8 +13,9 @@ def words(text: str) -> list[str]:
     """Lower case, without accents or punctuation: `Radiación (W/m²)` gives radiacion, w, m2."""
     # Â is what is left of ° or ² in UTF-8 that was once read as Latin-1, and º is often typed for °.
     text = re.sub("Â(?=[°²º])|º", "", text).replace("%", " percent ").replace("Ω", " ohm ")
-    letters = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    return re.findall(r"[^\W_]+", letters.casefold())
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", text.casefold())
 
 
 def squash(text: str) -> str:

@@ -35,11 +35,13 @@ def open_table(
         clocks = (cell for cell in row if _CLOCK_HEADING.fullmatch(cell.strip()))
         if _CLOCK_HEADING.fullmatch(row[len(row) // 2].strip()) and len(set(clocks)) >= 24:
             raise day_per_row(path)
-    found = [(header, sheet) for sheet in sheets if (header := _find_header(sheet.head, recognise))]
+    # Every wrong delimiter gives the same rows of one cell, so each row and cell is judged only once.
+    count_known, is_time = cache(lambda row: recognise(columns_of(row))), cache(looks_like_time)
+    headers = [_find_header(sheet.head, count_known, is_time) for sheet in sheets]
+    found = [(header, sheet) for header, sheet in zip(headers, sheets, strict=True) if header]
     # A lone cell over several columns is a title.
-    if all(len(sheet.head[header[-1]]) == 1 for header, sheet in found) and (
-        table := _headless(path, sheets)
-    ):
+    only_titles = all(len(sheet.head[header[-1]]) == 1 for header, sheet in found)
+    if only_titles and (table := _headless(path, sheets)):
         return table
     if not found:
         raise bad_input(
@@ -103,11 +105,12 @@ def day_per_row(path: Path) -> InputError:
     return bad_input(path, fault, "Give each time a row of its own, as Unpivot does in a spreadsheet.")
 
 
-def _find_header(head: list[Row], recognise: Recogniser) -> tuple[int, bool, int, int] | None:
+def _find_header(
+    head: list[Row], count_known: Callable[[Row], int], is_time: Callable[[str], bool]
+) -> tuple[int, bool, int, int] | None:
     """The best row's merits (names known, as wide as the rows below, width), and last its index."""
     best, seen = None, set()
     widths = [len(row) if has_text(row) else 0 for row in head]
-    is_time = cache(looks_like_time)
     for index, row in enumerate(head):
         if not widths[index] or tuple(row) in seen or any(map(is_time, row[:12])):
             continue
@@ -116,7 +119,7 @@ def _find_header(head: list[Row], recognise: Recogniser) -> tuple[int, bool, int
         seen.add(tuple(row))
         below = Counter(islice(filter(None, widths[index + 1 :]), 10)).most_common(1)
         fits = not below or widths[index] == below[0][0]
-        known = recognise(columns_of(row))
+        known = count_known(tuple(row))
         if not known and len(row) == 1:
             continue
         merits = (known, fits and len(row) > 1, sum(bool(cell.strip()) for cell in row))
