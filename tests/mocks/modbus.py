@@ -5,16 +5,12 @@
 
 import math
 import os
-import pty
 import select
-import socket
-import socketserver
 import struct
 import threading
 import time
-import tty
-from contextlib import suppress
 
+from mocks.wires import SerialDevice, TcpDevice
 from sunspec2.device import Model
 
 
@@ -24,19 +20,14 @@ def supply_output(set_v, limit_a, ohm=0.0, sink_v=0.0):
     return sink_v + ohm * amps, amps
 
 
-class Riden:
+class Riden(SerialDevice):
     """An RD6006 on a pseudo-terminal, with libsigrok's registers, and 48 V and 5 A left on its panel."""
 
     def __init__(self, model=60062, ignored=(), **load):
         self.registers = dict.fromkeys(range(120), 0) | {0: model, 8: 4800, 9: 5000, 82: 6200, 83: 6200}
         self.ignored, self.load, self.trouble = ignored, load or {"ohm": 12.0}, None
         self.switched_on, self.written, self.loses = [], [], lambda request: False
-        self._ours, self._theirs = pty.openpty()
-        tty.setraw(self._theirs)
-        self.address = os.ttyname(self._theirs)
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._thread.start()
+        super().__init__()
 
     @property
     def output(self):
@@ -53,20 +44,20 @@ class Riden:
     def press_off(self):
         self.registers[18] = 0
 
-    def _serve(self):
+    def serve(self):
         frame = b""
-        while not self._done.is_set():
-            if not select.select([self._ours], [], [], 0.02)[0]:
+        while not self.closing.is_set():
+            if not select.select([self.line], [], [], 0.02)[0]:
                 frame = b""
                 continue
-            frame += os.read(self._ours, 256)
+            frame += os.read(self.line, 256)
             if len(frame) >= 8 and frame[0] == 1 and self._checked(frame[:-2]) == frame:
                 request, frame = frame[1:-2], b""
                 if self.trouble == "deaf":
                     continue
                 answer = self._checked(b"\1" + self._answer(request))
                 if self.trouble != "timeout" and not self.loses(request):
-                    os.write(self._ours, answer[::-1] if self.trouble == "garbage" else answer)
+                    os.write(self.line, answer[::-1] if self.trouble == "garbage" else answer)
 
     def _answer(self, request):
         function, start, count = struct.unpack(">BHH", request[:5])
@@ -96,17 +87,8 @@ class Riden:
                 crc = (crc >> 1) ^ (0xA001 * (crc & 1))
         return data + crc.to_bytes(2, "little")
 
-    def __enter__(self):
-        return self
 
-    def __exit__(self, *_):
-        self._done.set()
-        self._thread.join()
-        os.close(self._ours)
-        os.close(self._theirs)
-
-
-class Converter:
+class Converter(TcpDevice):
     """A SunSpec storage converter on Modbus TCP, laid out by the Alliance's model definitions.
 
     With its setpoint disabled it runs a programme of its own, and a setpoint of 900 W is left from earlier.
@@ -121,7 +103,7 @@ class Converter:
     def __init__(self, ignored=(), gain=1.0, timer="spec", house_w=None, lacks=()):
         self.ignored, self.gain, self.timer, self.house_w, self.lacks = ignored, gain, timer, house_w, lacks
         self.trouble, self.loses, self.most_w = None, lambda request: False, 0.0
-        self._points, self._models, self._connections, self._lock = {}, [], [], threading.RLock()
+        self._points, self._models, self._lock = {}, [], threading.RLock()
         start = 40002
         for number in (1, 701, 704, 713, 714)[: 4 + (house_w is not None)]:
             model = Model(number, data={"NPrt": 1, "Prt": [{}]} if number == 714 else None)
@@ -131,27 +113,17 @@ class Converter:
             start += model.L.value + 2
         _, self.ac, self.control, self.storage = self._models[:4]
         self.power_up()
-        converter = self
+        self.address = f"tcp://127.0.0.1:{self.listen()}"
 
-        class Handler(socketserver.StreamRequestHandler):
-            disable_nagle_algorithm = True
-
-            def handle(self):
-                converter._connections.append(self.connection)
-                with suppress(OSError):
-                    while head := self.rfile.read(7):
-                        request = self.rfile.read(int.from_bytes(head[4:6]) - 1)
-                        if converter.trouble == "deaf":
-                            continue
-                        with converter._lock:
-                            answer = converter._answer(request)
-                        if converter.trouble != "timeout" and not converter.loses(request):
-                            self.wfile.write(head[:4] + (len(answer) + 1).to_bytes(2) + head[6:] + answer)
-
-        self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler)
-        self._server.daemon_threads = True
-        self.address = f"tcp://127.0.0.1:{self._server.server_address[1]}"
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+    def serve(self, reader, writer):
+        while head := reader.read(7):
+            request = reader.read(int.from_bytes(head[4:6]) - 1)
+            if self.trouble == "deaf":
+                continue
+            with self._lock:
+                answer = self._answer(request)
+            if self.trouble != "timeout" and not self.loses(request):
+                writer.write(head[:4] + (len(answer) + 1).to_bytes(2) + head[6:] + answer)
 
     def power_up(self):
         values = {"WSetEna": 0, "WSetMod": 0, "WSet": 90_000, "WSet_SF": -2, "WSetRvrt": 50_000}
@@ -218,20 +190,3 @@ class Converter:
                 seconds = self.control.WSetRvrtTms.value
                 self._ends_s = time.monotonic() + seconds if seconds else None
         return request[:5]
-
-    def hang_up(self):
-        for connection in self._connections:
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
-
-    def restart(self):
-        self.hang_up()
-        self.power_up()
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
-        self.hang_up()

@@ -5,21 +5,21 @@ None knows of a profile.
 """
 
 import re
-import socket
-import socketserver
 import struct
-import threading
 import time
-from contextlib import suppress
+from functools import cache
+
+from mocks.wires import TcpDevice
 
 
+@cache
 def header_pattern(manual):
     """From a manual's notation, such as [SOURce:]CURRent[:LEVel], to what an instrument accepts."""
     text = re.sub(r"([A-Z]+)([a-z]+)", lambda m: f"{m[1]}(?:{m[2].upper()})?", manual.replace("*", r"\*"))
     return re.compile(":?" + text.replace("[", "(?:").replace("]", ")?"))
 
 
-class Scpi:
+class Scpi(TcpDevice):
     """An instrument on a raw socket. `SETTINGS` maps each header to an attribute, and `QUERIES` likewise."""
 
     SETTINGS: dict
@@ -29,28 +29,18 @@ class Scpi:
 
     def __init__(self, vxi11=False):
         self.trouble, self.ignored, self.heard = None, (), []
-        self.errors, self.switched_on, self._connections = [], [], []
+        self.errors, self.switched_on = [], []
         self.heard_s = time.monotonic()
         self.power_up()
-        instrument = self
-
-        class Handler(socketserver.StreamRequestHandler):
-            disable_nagle_algorithm = True
-
-            def handle(self):
-                instrument._connections.append(self.connection)
-                with suppress(OSError):
-                    if vxi11:
-                        instrument.serve_vxi11(self.rfile, self.wfile)
-                    for line in self.rfile:
-                        if (answer := instrument.obey(line.decode().strip())) is not None:
-                            self.wfile.write(answer.encode("latin-1") + b"\n")
-
-        self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler)
-        self._server.daemon_threads = True
-        port = self._server.server_address[1]
+        self._vxi11, port = vxi11, self.listen()
         self.address = f"TCPIP::127.0.0.1,{port}::INSTR" if vxi11 else f"TCPIP::127.0.0.1::{port}::SOCKET"
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+
+    def serve(self, reader, writer):
+        if self._vxi11:
+            self.serve_vxi11(reader, writer)
+        for line in reader:
+            if (answer := self.obey(line.decode().strip())) is not None:
+                writer.write(answer.encode("latin-1") + b"\n")
 
     def serve_vxi11(self, reader, writer):
         """The core channel of VXI-11: ONC RPC calls, each of which is answered, a write too."""
@@ -115,25 +105,12 @@ class Scpi:
     def notice_time(self):
         pass
 
-    def hang_up(self):
-        for connection in self._connections:
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
-
     def press_off(self):
         self.on = False
 
-    def restart(self):
-        self.hang_up()
-        self.power_up()
-
-    def __enter__(self):
-        return self
-
     def __exit__(self, *_):
-        self._server.shutdown()
-        self._server.server_close()
-        self.restart()
+        super().__exit__()
+        self.power_up()
 
 
 class Rp7900(Scpi):

@@ -2,14 +2,12 @@
 
 import json
 import os
-import pty
 import random
-import threading
 import time
-import tty
 
 from benches import PlainKit
 from mocks.scpi import Dl3021, Dp832, Rp7900
+from mocks.wires import SerialDevice
 
 # These leave room for a kit's droop between them.
 WIDE_CURVES = {"pv_v": [53, 54], "flexible_v": [42, 40], "critical_v": [38, 36]}
@@ -225,43 +223,29 @@ def ve_block(**fields):
     return text + bytes([-sum(text) % 256])
 
 
-class SmartShunt:
+class SmartShunt(SerialDevice):
     """On a 12.8 V battery. `show` returns the power that leaves the battery, and its charge or None."""
 
     def __init__(self, show):
         self.show, self.silent = show, False
-        self._ours, self._theirs = pty.openpty()
-        tty.setraw(self._theirs)
-        os.set_blocking(self._ours, False)
-        self.address = os.ttyname(self._theirs)
-        self._done = threading.Event()
-        self._thread = threading.Thread(target=self._serve, daemon=True)
-        self._thread.start()
+        super().__init__()
+        os.set_blocking(self.line, False)
 
-    def _serve(self):
-        while not self._done.wait(0.2):
+    def serve(self):
+        while not self.closing.wait(0.2):
             power_w, soc = self.show()
             permille = "---" if soc is None else round(1000 * soc)
             live = ve_block(
                 PID="0xA389", V=12800, I=round(-power_w / 0.0128), P=round(-power_w), SOC=permille
             )
             try:
-                os.write(self._ours, b"" if self.silent else live + ve_block(H1=-1200, H2=-300))
+                os.write(self.line, b"" if self.silent else live + ve_block(H1=-1200, H2=-300))
             except BlockingIOError:
                 continue
 
     @property
     def was_written_to(self):
         try:
-            return bool(os.read(self._ours, 1))
+            return bool(os.read(self.line, 1))
         except BlockingIOError:
             return False
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._done.set()
-        self._thread.join()
-        os.close(self._ours)
-        os.close(self._theirs)

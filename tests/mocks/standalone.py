@@ -1,5 +1,6 @@
 """`feederlab gateway` as a user starts it, commanded over the bare protocol."""
 
+import json
 import subprocess
 import threading
 import time
@@ -49,7 +50,7 @@ class Standalone(Spy):
 
     @property
     def last(self):
-        return (self.json(self._topic + "telemetry") or [{}])[-1]
+        return json.loads((self.payloads(self._topic + "telemetry") or ["{}"])[-1])
 
     def events(self, kind):
         return [event["detail"] for event in self.json(self._topic + "event") if event["kind"] == kind]
