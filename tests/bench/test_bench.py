@@ -72,14 +72,14 @@ def test_an_island_of_default_kits_holds_and_a_faded_battery_shows(offline):
     assert "faded to 60%" in bench.events.query("kind == 'kit_fault'").detail.item()
 
 
-def test_a_kit_that_delivers_half_is_scored_as_such(offline, mosquitto):
+def test_a_kit_that_delivers_half_is_scored_as_such(offline, mosquitto, audited):
     with PlainKit(mosquitto.address, share=0.5):
         bench = feederlab.run_bench(day(OUTSIDE), broker=str(mosquitto.address))
     kit, simulated = of_household(bench, "h1"), of_household(bench, "h2")
     assert kit.asked_w.abs().max() > 3
     assert kit.battery_w.tolist() == pytest.approx((kit.asked_w / 2).tolist(), abs=1e-5)
     assert simulated.battery_w.tolist() == simulated.asked_w.tolist()
-    assert bench["violations.delivery"] > 0
+    assert bench["violations.delivery"] > 0 and bench["audit.max_voltage_error_v"] < 1e-6
     assert bench["reliability.delivered"] < offline["reliability.delivered"] - 0.1
 
 
@@ -163,10 +163,10 @@ def test_a_window_and_a_kit_ten_times_the_size(offline):
 
 
 @pytest.mark.parametrize("window", [None, {"day": 1, "at": "12:00", "hours": 2}])
-def test_the_charge_that_a_kit_brings_is_recorded_and_kept_out_of_the_bill(window, broker):
+def test_the_charge_that_a_kit_brings_is_recorded_and_kept_out_of_the_bill(window, mosquitto):
     changes = {"battery.soc_start": 0.95, "controller.name": "backup", "outages": [], "bench.window": window}
-    with PlainKit(broker.address):  # it holds 0.6
-        bench = feederlab.run_bench(day(OUTSIDE | changes), broker=str(broker.address))
+    with PlainKit(mosquitto.address):  # it holds 0.6
+        bench = feederlab.run_bench(day(OUTSIDE | changes), broker=str(mosquitto.address))
     event = bench.events[bench.events.kind == "charge_handover"]
     assert (event.household.tolist(), event.time.iloc[0].hour) == (["h1"], 12 if window else 0)
     assert bench["energy.charge_handover_wh"] < -0.3 * 60
@@ -177,11 +177,11 @@ def test_the_charge_that_a_kit_brings_is_recorded_and_kept_out_of_the_bill(windo
     assert bench["bill.stored_energy"] == pytest.approx(price * drained_wh / 1000, abs=price * 0.5 / 1000)
 
 
-def test_the_handover_gives_the_charge_as_a_share_of_what_the_kit_really_holds(broker):
+def test_the_handover_gives_the_charge_as_a_share_of_what_the_kit_really_holds(mosquitto):
     changes = {"battery.soc_start": 0.95, "kit.capacity": 0.5, "controller.name": "local", "outages": []}
     window = {"bench.window": {"day": 1, "at": "00:00", "hours": 1}}
-    with PlainKit(broker.address, capacity_wh=30):
-        bench = feederlab.run_bench(day(OUTSIDE | changes | window), broker=str(broker.address))
+    with PlainKit(mosquitto.address, capacity_wh=30):
+        bench = feederlab.run_bench(day(OUTSIDE | changes | window), broker=str(mosquitto.address))
     (detail,) = bench.events.detail[bench.events.kind == "charge_handover"]
     assert "charge of 0.60 replaces the model's 0.95" in detail and "10.5 Wh" in detail
 

@@ -187,11 +187,11 @@ def test_a_kit_that_shuts_down_at_a_low_voltage_is_not_taken_for_empty(mosquitto
     assert powers_w(bench, ["h1"]) == pytest.approx(powers_w(exact, ["h1"]), abs=0.5)
 
 
-def test_a_kit_that_falls_silent_counts_as_idle_and_rejoins():
+def test_a_kit_that_falls_silent_counts_as_idle_and_rejoins(audited):
     silence = {"kind": "silence", "households": "h1", "day": 1, "at": "18:00", "hours": 0.5}
     devices = {name: {"profile": "emulated", "couple": "voltage"} for name in NAMES[:2]}
     bench = feederlab.run_bench(village({"bench.devices": devices, "bench.faults": [silence]}))
     silent, other = (powers_w(bench, [name])[71:75] for name in devices)
     assert [kit["stale_steps"] for kit in bench["bench.kits"]] == [6, 0]
     assert silent[1:3].tolist() == [0, 0] and min(silent[0], silent[3], *other) > 0.5
-    assert bench["bench.kits"][1]["tracking_max_w"] < 0.5
+    assert bench["bench.kits"][1]["tracking_max_w"] < 0.5 and bench["audit.max_voltage_error_v"] < 1e-6
