@@ -144,9 +144,8 @@ def test_the_compose_file_is_valid_and_its_commands_work_as_processes(tmp_path):
         start("broker")
         until(lambda: listening(port))
         start("kits")
-        assert (
-            start("bench", "--set", "bench.ttl_s=10", "--set", f"bench.wait_s={START_S}").wait(START_S) == 0
-        )
+        settings = ("bench.ttl_s=10", f"bench.wait_s={START_S}", "step.plant_s=900")
+        assert start("bench", *(f"--set={setting}" for setting in settings)).wait(START_S) == 0
         assert "refused the login" in fresh_cli("stop", "--broker", f"mqtt://127.0.0.1:{port}").stderr
     (folder,) = (tmp_path / "results").iterdir()
     assert [kit["stale_steps"] for kit in feederlab.Result(folder)["bench.kits"]] == [0, 0, 0]
