@@ -41,7 +41,7 @@ def make_entry(digest: str) -> Callable[..., None]:
         """
         _ = digest  # see `compiled`
         query, delay_s = queries[0], 1e-12
-        _linearise(islands[0], homes, laws, kits, nodes, buses)
+        _linearise(islands[0], homes, laws, kits, buses)
         for kit in kits:
             if kit.gain_siemens:
                 delay_s = max(delay_s, _delay_s(kit, query))
@@ -73,7 +73,7 @@ def make_entry(digest: str) -> Callable[..., None]:
 
 
 @compilable
-def _linearise(island: Row, homes: Table, laws: Table, kits: Table, nodes: Table, buses: Table) -> None:
+def _linearise(island: Row, homes: Table, laws: Table, kits: Table, buses: Table) -> None:
     """Sets each bus's shunt and each battery's gain, as the current that it draws for each volt more."""
     for bus in buses:
         bus.shunt_siemens = 0.0
