@@ -11,7 +11,7 @@ from sunspec2.modbus.client import (
 
 from hil.gateway.parts import Place, level
 from hil.gateway.ports.modbus import ModbusPort
-from hil.gateway.ports.port import Port, PortFault, Unimplemented
+from hil.gateway.ports.port import InstrumentPort, PortFault, Unimplemented
 
 _LACKING = (
     "The link is sound. Ask its maker for firmware that has the point, or copy the profile and do without it."
@@ -36,7 +36,7 @@ class _Device(SunSpecModbusClientDevice):
         self._modbus.write_block(addr, data, self.once)
 
 
-class SunSpecPort(Port):
+class SunSpecPort(InstrumentPort):
     def __init__(self, address: str, timeout_s: float, place: str) -> None:
         self._modbus = ModbusPort(address, timeout_s, place)
         self._modbus.attend = lambda: self.attend()
@@ -52,7 +52,7 @@ class SunSpecPort(Port):
             raise device.silence or PortFault(
                 "mismatch", f"{self._modbus.address} shows no SunSpec models"
             ) from None
-        self._device = device  # until now the old map could still carry a zero
+        self._device = device  # only now, so that after a failed scan a zero can still be written
         self._points = {}
 
     def close(self) -> None:
@@ -110,7 +110,7 @@ class SunSpecPort(Port):
         return point
 
     def _unit(self, point: Any, again: bool = False) -> float:
-        """What one count is worth. Some converters change a scale factor as they run."""
+        """The value of one count. Some converters change a scale factor as they run."""
         if not point.sf:
             return 10.0 ** (point.sf_value or 0)
         factor = point.model.points[point.sf]
