@@ -1,9 +1,10 @@
 """The stop, from a terminal. It imports next to nothing, so that it is quick."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -84,7 +85,7 @@ def _publish(link: Link, stop: Message) -> None:
 
 
 def _forget_armed(inbox: deque[Message], link: Link) -> None:
-    """Whoever clears the stop has seen to them. A gateway that still runs marks its device anew."""
+    """Removes the marks of armed devices, which whoever clears the stop has checked. Live gateways renew theirs."""
     time.sleep(0.2)  # for the retained messages
     for message in list(inbox):
         if message.topic.endswith("/armed") and message.payload:
@@ -100,12 +101,14 @@ def _roll_call(inbox: deque[Message], ear: Link, warn: Callable[[str], None]) ->
         is_up = ear.up
         while inbox:
             message = inbox.popleft()
-            level, leaf = message.topic.split("/")[-2:]
+            kit, leaf = map(unquote, message.topic.split("/")[-2:])
             if leaf == "telemetry" and not message.retained:
-                with suppress(Rejected):
-                    answers[unquote(level)] = _answer(message.payload)
+                try:
+                    answers[kit] = _answer(message.payload)
+                except Rejected as error:
+                    answers.setdefault(kit, Answer(False, f"its report cannot be read ({error})"))
             elif (leaf == "armed" and message.payload) or (leaf == "status" and message.payload == _ONLINE):
-                answers.setdefault(unquote(level), _SILENT)
+                answers.setdefault(kit, _SILENT)
         waited_s = time.monotonic() - began_s
         for kit, answer in answers.items():
             if not answer.safe and kit not in named and zero_is_overdue(waited_s, answer.age_s):
@@ -117,13 +120,13 @@ def _roll_call(inbox: deque[Message], ear: Link, warn: Callable[[str], None]) ->
 
 
 def _answer(payload: bytes) -> Answer:
-    telemetry = decode_telemetry(payload)
+    telemetry = decode_telemetry(payload, needs_soc=False)  # a kit on a voltage or with a monitor has none
     behind, power_w, stopped = telemetry.gateway, telemetry.reading.battery_w, telemetry.mode == "stopped"
     if behind and not behind.armed:
         return Answer(True, READ_ONLY)
     if behind and behind.fault:
         return Answer(False, behind.fault)
-    measured = f"{power_w:z.2f} W" if power_w == power_w else "an unmeasured power"
+    measured = "an unmeasured power" if math.isnan(power_w) else f"{power_w:z.2f} W"
     if behind.live if behind else abs(power_w) > NOISE_W:
         age_s = behind.age_s + _HEARTBEAT_S if behind and not behind.left_on else 0.0
         return Answer(False, f"it reports {measured}", age_s)

@@ -10,7 +10,7 @@ from feederlab.fitting.gauge import LEAST_SWING
 from feederlab.fitting.holdout import Check, check, modelled_soc
 from feederlab.fitting.log import Log
 from feederlab.fitting.marks import Marks
-from feederlab.fitting.regression import Form, Model, Regression
+from feederlab.fitting.regression import Model, ModelForm, Regression
 from plant.arrays import Flags, Floats
 
 STORAGE_KEYS = ("capacity", "efficiency", "standby_w")
@@ -39,7 +39,8 @@ class Storage:
 
 def fit_storage(log: Log, marks: Marks, rough_wh: float, noise: float) -> Storage:
     regression = Regression(log, marks, rough_wh)
-    model = max((regression.fit(Form(log, step_w)) for step_w in log.timings), key=lambda each: each.evidence)
+    by_timing = (regression.fit(ModelForm(log, step_w)) for step_w in log.timings)
+    model = max(by_timing, key=lambda each: each.evidence)
     used = marks.rows_between(len(log))
     untold = _lacking(log, model.form.step_w, used, rough_wh)
     if not untold:
@@ -77,11 +78,11 @@ def _with_misfit(model: Model, marks: Marks, outcome: Check | None, rested: bool
         # It rests on four parts at most, so it is itself uncertain.
         deviations = np.maximum(1.6 * jackknife, 3.5 * model.draws.std(axis=0))
     if model.form.bends:
-        # The energy for each point differs along the gauge, so also in the part that the log does not reach.
+        # A point of charge holds more or less energy along the gauge, and so also outside the log's range.
         swing = np.ptp(marks.soc)
         deviations[0] = max(deviations[0], np.abs(model.bend()).max() * (1 - swing) / swing**2 + 0.003)
     if not rested:
-        # A point less of efficiency at the log's lower powers would pass for standby.
+        # Without rests, an efficiency one point lower at low power could be taken for standby.
         log, standby_at = model.form.log, model.form.standby_at
         low_w = np.quantile(np.abs(log.battery_w[marks.rows_between(len(log))]), 0.25)
         deviations[1:standby_at] = np.maximum(deviations[1:standby_at], 0.008)
@@ -128,7 +129,7 @@ def _too_vague(
 
 
 def _lacking(log: Log, step_w: Floats, used: Flags, capacity_wh: float) -> dict[str, str]:
-    """What no amount of such data could tell. The meter's noise would pass for the variety that is missing."""
+    """The values that the log lacks the powers or rests to tell. A fit would take the meter's noise for those."""
     step_w, step_h = np.where(np.abs(step_w) > 4 * log.noise_w, step_w, 0.0)[used], log.step_h[used]
     flows_w = np.maximum([step_w, -step_w], 0)
     out_wh, in_wh = flows_w @ step_h
