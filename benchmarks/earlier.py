@@ -61,11 +61,9 @@ def in_turns(measure: Callable[[Path], Measured], checkouts: Sequence[Path], cor
     """Measures all at once on one core, since a shared machine's speed can halve from one minute to the next."""
 
     def on_the_core(tree: Path) -> Measured:
-        if sys.platform == "linux":  # where both settings are the thread's own, and pass to its children
+        if sys.platform == "linux":  # where the choice is the thread's own, and passes to its children
             cores = sorted(os.sched_getaffinity(0))
             os.sched_setaffinity(0, {cores[core % len(cores)]})
-            if tree == ROOT:
-                os.nice(4)  # 0.4 of the other's turns, so that the quicker one does not end long before it
         return measure(tree)
 
     with ThreadPoolExecutor(len(checkouts)) as threads:
