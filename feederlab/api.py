@@ -74,6 +74,7 @@ def drill(
     hours: float = 4.0,
     every_h: float = 3.0,
     keep_outages: bool = False,
+    fault: str | None = None,
     controller: ControllerChoice = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
@@ -82,15 +83,16 @@ def drill(
     Args:
         hours: The length of each blackout, h.
         every_h: The time from one start to the next, h.
+        fault: "line_cut" or "battery_failure", which each household then has in turn, with a row for each.
         keep_outages: Whether the scenario's own outages happen too. The other arguments are those of `run`.
     """
     from feederlab.studies.drill import prepare_drill, run_drill
 
-    plan = prepare_drill(loaded(scenario), controller, hours, every_h, keep_outages)
+    plan = prepare_drill(loaded(scenario), controller, hours, every_h, keep_outages, fault)
     zone = announced(plan.setup).clock.timezone
     result = in_folder(lambda folder: run_drill(plan, folder, _unwatched), out, overwrite)
     concluded(result, plan.setup.notes)
-    return read_table(result.folder / "drill.csv", ["first_dark"], ["start"], zone)
+    return read_table(result.folder / "drill.csv", ["first_dark", "fault_at", "cause"], ["start"], zone)
 
 
 def compare(

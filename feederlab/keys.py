@@ -19,6 +19,7 @@ CAUSE_OF = {
     **dict.fromkeys(("thin_line", "cut_line"), "line"),
 }
 CAUSES = tuple(dict.fromkeys(CAUSE_OF.values()))
+DRILL_FAULTS = ("line_cut", "battery_failure")
 FAILED_TRANSIENTS = ("unsettled", "dark", "unstable")  # the outcomes in transients.csv that fail a verdict
 LEAST_OWN_SHARE = 0.5  # of its decisions, for a controller to be credited with a result
 # What a verdict may rest on: the keys of a summary's `caveats`, each with its words in the verdict.
@@ -51,7 +52,7 @@ _SECTIONS = {
     "controller": "name forecaster decisions fallbacks solver_retries unkept_promises decision_ms_median "
     "decision_ms_max margin own_share first_fallback",
     "drill": "starts failed_starts worst_start survived_h critical_unserved_wh flexible_unserved_wh fallbacks "
-    "lit served own_share first_fallback failed_transients",
+    "lit served own_share first_fallback failed_transients fault worst",
     "transients": "events failed unsettled dark unstable shortage v_min_pu v_max_pu settle_ms dark_ms damping "
     "delay_limit_ms gain_limit",
     "transients.cure": "capacitance_uf delay_ms whole",
@@ -86,13 +87,14 @@ SERVICE_FIGURES = (
 ADDED_KEYS = (
     *("service.steady", "energy.unused_import_wh", "bill.off_schedule"),
     *("controller.own_share", "controller.first_fallback", "drill.own_share", "drill.first_fallback"),
-    "drill.failed_transients",
+    *("drill.failed_transients", "drill.fault", "drill.worst"),
 )
 # Their keys depend on the run.
 _OPEN_SECTIONS = (
     "bench.",
     "caveats.",
     "drill.survival.",
+    "drill.worst.",
     "versions.",
     "reliability.ci.",
     "reliability.daylight_ci.",

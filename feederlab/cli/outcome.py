@@ -1,9 +1,10 @@
 """How a command that writes a result begins and ends: notes, progress, the closing summary, the exit status."""
 
+import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 from rich.console import Console
@@ -18,6 +19,10 @@ from feederlab.results.headlines import CAVEAT, MISSED, main_lines, note_lines, 
 from feederlab.results.result import read_summary
 from feederlab.results.story import story
 from feederlab.runs import Progress
+from feederlab.scenario.controllers import CUSTOM
+
+if TYPE_CHECKING:
+    from feederlab.scenario.load import Scenario
 
 
 def show(lines: Iterable[tuple[str, str]]) -> None:
@@ -47,6 +52,12 @@ def show_table(
 
 def show_run(summary: Summary) -> None:
     show(main_lines(summary))
+
+
+def run_command(file: Path, scenario: "Scenario", controller: str | None) -> str:
+    """What runs a scenario that a study has written. The file cannot name a user's own controller."""
+    own = ["--controller", controller] if controller and scenario.controller.name == CUSTOM else []
+    return shlex.join(["feederlab", "run", file.as_posix(), *own])
 
 
 def carry_out(

@@ -14,6 +14,11 @@ MISSED = "MISSED: "  # starts the terminal's line for a figure that is below its
 _DETAILS = ("Not served", "95 % confidence", "Paper's figure", "Paper's cost")
 _SCHEDULE = ("Supply steady", "Import schedule")
 _DRILL_DETAILS = ("Starts survived", "Worst start", "Flexible load", "Supply firm", "Dark spells")
+_EACH_WITH = {
+    None: "",
+    "line_cut": ", each with one line cut",
+    "battery_failure": ", each with one battery failed",
+}
 _UNUSED_SHARE = 0.1  # of the import: a schedule that books this much more makes `firm` look better than it is
 
 Line = tuple[str, str]  # a label and its text
@@ -239,11 +244,13 @@ def _drill_lines(summary: Summary, undisturbed: dict[str, str]) -> list[Line]:
             if drill["failed_starts"]
             else f"every light stayed on in {drill['starts']}"
         )
+        noun = "trial" if drill["fault"] else "blackout"  # a village with no grid has faults alone
         when = drill["worst_start"][:16].replace("T", " ")
         worst = f"{when}, {drill['critical_unserved_wh']:.1f} Wh critical not served"
-        verdict = f"{outcome} of {counted(drill['starts'], 'blackout')} of {drill['hours']:g} h"
+        verdict = f"{outcome} of {counted(drill['starts'], noun)} of {drill['hours']:g} h"
+        verdict += _EACH_WITH[drill["fault"]]
         if failed := drill["failed_transients"]:
-            verdict = f"a transient failed in {counted(failed, 'blackout')}; apart from that, {verdict}"
+            verdict = f"a transient failed in {counted(failed, noun)}; apart from that, {verdict}"
         if undisturbed["Verdict"].startswith("targets missed"):
             verdict += "; the targets are missed even without them"
         if not (credited(drill["own_share"]) and credited(summary["controller"]["own_share"])):
@@ -255,14 +262,14 @@ def _drill_lines(summary: Summary, undisturbed: dict[str, str]) -> list[Line]:
         lines = [("Verdict", verdict)]
         if drill["lit"] is not None:
             lines += [
-                ("Lights on", f"{percent(drill['lit'], 2)} of the time they were wanted in the blackouts"),
+                ("Lights on", f"{percent(drill['lit'], 2)} of the time they were wanted in the {noun}s"),
                 ("Energy served", f"{percent(drill['served'])} of what was wanted in them"),
                 ("Starts survived", _survival(drill["survival"])),
             ]
         lines += [("Worst start", worst)] * bool(drill["failed_starts"])
         lines += [("Shortest survival", f"{drill['survived_h']:.1f} h")]
         lines += [("Flexible load", f"up to {drill['flexible_unserved_wh']:.1f} Wh not served")]
-        lines += [("Fallbacks", f"{drill['fallbacks']} during the blackouts")] * bool(drill["fallbacks"])
+        lines += [("Fallbacks", f"{drill['fallbacks']} during the {noun}s")] * bool(drill["fallbacks"])
     calm = ("Supply firm", "Bill", "Paper's figure", "Paper's cost")
     return [
         *lines,

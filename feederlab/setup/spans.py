@@ -96,7 +96,9 @@ def build_timeline(
         (f"outages.{i}", drawn[i] if x.per_month else _outages(x, i, clock, days, notes))
         for i, x in enumerate(scenario.outages)
     ]
-    entries += [(f"events.{i}", _events(x, i, village, clock, days)) for i, x in enumerate(scenario.events)]
+    entries += [
+        (f"events.{i}", event_spans(x, i, village, clock, days)) for i, x in enumerate(scenario.events)
+    ]
     for key, found in entries:
         own = [span for span in found if span.end > 0]
         if not any(span.start < clock.ticks for span in own):
@@ -145,7 +147,7 @@ def _random_outages(scenario: Scenario, clock: Clock, days: int, notes: list[str
     return spans
 
 
-def _events(event: Event, number: int, village: Village, clock: Clock, days: int) -> Iterator[Span]:
+def event_spans(event: Event, number: int, village: Village, clock: Clock, days: int) -> Iterator[Span]:
     home = {name: index for index, name in enumerate(village.households)}
     if event.kind == "line_cut":
         bus = {name: index for index, name in enumerate(village.feeder.buses)}
