@@ -22,7 +22,7 @@ from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.text import Note
 
-__all__ = ["Controller", "Observation", "Plan", "compare", "drill", "run", "run_bench", "sweep"]
+__all__ = ["Controller", "Observation", "Plan", "compare", "drill", "improve", "run", "run_bench", "sweep"]
 
 Source = Scenario | str | os.PathLike
 Out = str | os.PathLike | None
@@ -139,20 +139,53 @@ def sweep(
     """
     from feederlab.studies.sweep import plain_variations, prepare_sweep, run_sweep, sweep_folder
 
-    if not isinstance(controller, str | os.PathLike | None):
-        raise bad_input(
-            "controller", "a sweep cannot send an object to its workers", 'Name it as "FILE.py:CLASS".'
-        )
-    plan = prepare_sweep(loaded(scenario), str(controller) if controller else None, plain_variations(vary))
+    plan = prepare_sweep(loaded(scenario), _as_text(controller), plain_variations(vary))
     result = in_folder(
         lambda folder: run_sweep(plan, folder, jobs, scheduler, _unwatched),
         out,
         overwrite,
         claim=lambda folder: sweep_folder(plan, Path(folder).expanduser(), overwrite),
     )
-    runs = concluded(result).summary["runs"]
+    return _runs_of(concluded(result))
+
+
+def improve(
+    scenario: Source,
+    out: Out = None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    controller: str | os.PathLike | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Search for the cheapest change that keeps the targets. Returns a row for each run, as in improve.csv.
+
+    The cheapest has "all" in `chosen_for`, and its `changes` are JSON for `Scenario.changed`. The arguments are
+    those of `sweep`, and `out` gets improved.yaml.
+    """
+    from feederlab.studies.improve.study import improvement_folder, prepare_improvement, run_improvement
+
+    plan = prepare_improvement(loaded(scenario), _as_text(controller))
+    announced(plan.setup)
+    result = in_folder(
+        lambda folder: run_improvement(plan, folder, jobs, scheduler, _unwatched),
+        out,
+        overwrite,
+        claim=lambda folder: improvement_folder(plan, Path(folder).expanduser(), overwrite),
+    )
+    return _runs_of(concluded(result, plan.setup.notes))
+
+
+def _as_text(controller: object) -> str | None:
+    if not isinstance(controller, str | os.PathLike | None):
+        raise bad_input("controller", "an object cannot be sent to workers", 'Name it as "FILE.py:CLASS".')
+    return str(controller) if controller else None
+
+
+def _runs_of(result: Result) -> pd.DataFrame:
+    runs = result.summary["runs"]
     for error in dict.fromkeys(row["error"] for row in runs if row["status"] == "failed"):
-        warnings.warn(f"a run failed: {error}", Note, stacklevel=2)
+        warnings.warn(f"a run failed: {error}", Note, stacklevel=3)
     return pd.DataFrame(runs)
 
 

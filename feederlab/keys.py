@@ -10,6 +10,7 @@ SEED = "seed"  # the one key of a sweep that is pure chance
 FAMILIES = ("reserve", "discharge", "charge", "energy", "v_min", "v_max", "delivery")
 BILL_TERMS = ("import", "wear", "lost_load", "off_schedule")  # of each interval; a run adds its stored energy
 NOT_FIRM = ("voltage", "load", "import")  # why an interval may not be
+TARGETS = ("lit", "served", "firm", "least_served")
 LOADS = ("critical", "flexible")
 # Each limit that the plant can find, and its cause in shortfalls.csv.
 CAUSE_OF = {

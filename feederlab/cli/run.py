@@ -18,6 +18,11 @@ from feederlab.results.studies import SERVICE_COLUMNS, Run, comparison_verdict, 
 
 MAX_ROWS_SHOWN = 40
 
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Local processes; one per core by default.")
+]
+SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask cluster.")]
+
 
 @with_options
 def run(given: RunOptions) -> None:
@@ -58,12 +63,8 @@ def sweep(
     vary: Annotated[
         list[str], typer.Option(metavar="KEY=A,B", help="Values of a dotted key; repeat to combine.")
     ],
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Local processes; one per core by default.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="An existing Dask cluster.")
-    ] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Run every combination of some values. The same command again resumes it."""
     loaded = given.load()

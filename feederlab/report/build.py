@@ -5,6 +5,7 @@ from pathlib import Path
 
 from feederlab.errors import bad_input
 from feederlab.report.compare import compare_page
+from feederlab.report.improve import improve_page
 from feederlab.report.parts.page import Page, render
 from feederlab.report.parts.tables import REMEDY, Folder
 from feederlab.report.run import run_page
@@ -16,6 +17,7 @@ PAGES: dict[str, Callable[[Folder], Page]] = {
     "drill": run_page,
     "compare": compare_page,
     "sweep": sweep_page,
+    "improve": improve_page,
 }
 
 
@@ -28,7 +30,7 @@ def write_report(folder: Path) -> Path:
     try:
         if (kind := result.summary["kind"]) not in PAGES:
             fault = f"there is no report for a result of kind {kind!r}"
-            raise bad_input(folder, fault, "Name a folder of run, bench, drill, compare or sweep.")
+            raise bad_input(folder, fault, "Name a folder of run, bench, drill, compare, sweep or improve.")
         page = PAGES[kind](result)
     except (KeyError, TypeError) as error:
         fault = f"summary.json or scenario.yaml is not as feederlab writes it ({error!r})"

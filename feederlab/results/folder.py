@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from feederlab.errors import bad_input
+from feederlab.keys import TARGETS
 from feederlab.text import Note, as_ascii
 
 DEFAULT_ROOT = Path("results")
@@ -24,6 +25,7 @@ OWN_FILES = (
     *("messages.jsonl", "compare.csv", "drill.csv", "drill_households.csv", "sweep.csv", "paper.json"),
     *("scenario.yaml", "commission.txt", "transients.csv", "worst_transient.csv", "worst_transient.cir"),
     *("shortfalls.csv", "worst.yaml", "improve.csv", "improved.yaml"),
+    *(f"best_{target}.yaml" for target in TARGETS),
 )
 _WAITS_FOR_A_READER_S = (0.01, 0.05, 0.2, 0.0)  # after each try; a bench cannot wait long
 RUNS = "runs"  # a study's folder for the results of its single runs

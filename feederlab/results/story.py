@@ -30,7 +30,9 @@ _NOT_FIRM = {
 
 
 def story(summary: Summary) -> list[str]:
-    """For a run, a bench or a drill. There are no sentences for other results, or for those that record no causes."""
+    """For a run, a bench, a drill, or the run that `improve` starts from. Others, and older results, have none."""
+    if summary["kind"] == "improve":
+        return lookup(summary, "before.story") or []
     if "drill" in summary:
         return _drill_story(summary)
     if lookup(summary, "shortfalls.refused_wh") is None or not summary["intervals"]:

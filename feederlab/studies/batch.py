@@ -14,8 +14,13 @@ from feederlab.studies.jobs import Job
 from feederlab.studies.workers import finished_jobs
 
 
-def batch_folder(kind: str, keys: Collection[str], out: Path, overwrite: bool) -> Path:
-    """A new folder, or that of an earlier study of this `kind` all of whose runs are among the jobs' `keys`."""
+def batch_folder(
+    kind: str, keys: Collection[str], out: Path, overwrite: bool, known: int | None = None
+) -> Path:
+    """A new folder, or that of an earlier study of this `kind` all of whose runs are among the jobs' `keys`.
+
+    A study that chooses its runs as it goes gives the keys of the first `known` alone.
+    """
 
     def resumes(folder: Path) -> bool:
         try:
@@ -24,9 +29,9 @@ def batch_folder(kind: str, keys: Collection[str], out: Path, overwrite: bool) -
             return False
         if overwrite or earlier.get("kind") != kind:
             return False
-        if {run["run"] for run in earlier["runs"]} <= set(keys):
+        if {run["run"] for run in earlier["runs"][:known]} <= set(keys):
             return True
-        fault = f"it already holds a result: a {kind} with other settings or input files, or from code that has changed"
+        fault = f"it already holds a result: that of `{kind}` with other settings or input files, or from code that has changed"
         raise bad_input(folder, fault, "Choose another folder, or add --overwrite to replace it.")
 
     return claim_folder(out, "", overwrite, resumes)

@@ -32,7 +32,7 @@ def finished_jobs(
     from distributed import as_completed
 
     with ExitStack() as stack:
-        client = _connect(stack, scheduler) if scheduler else _start_local(stack, min(processes, len(jobs)))
+        client = _connect(stack, scheduler) if scheduler else start_local(stack, min(processes, len(jobs)))
         running: dict[Any, Job] = {}
         finishing = as_completed()
         while waiting or running:
@@ -57,7 +57,7 @@ def _contents(job: Job) -> list[bytes]:
     return [Path(path).read_bytes() for path in job.files]
 
 
-def _start_local(stack: ExitStack, processes: int) -> Any:
+def start_local(stack: ExitStack, processes: int) -> Any:
     import dask
     from distributed import Client, LocalCluster
 

@@ -1,0 +1,1 @@
+"""The search for the cheapest change that keeps a scenario's targets."""
