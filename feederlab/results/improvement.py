@@ -5,11 +5,12 @@ from feederlab.results.headlines import Line, counted, money, percent, resting_o
 from feederlab.results.story import listed
 from feederlab.results.studies import Run
 
+# What each target is called, and what its figure means.
 _TARGETS = {
-    "lit": ("Best for lights", "keeps the lights on {} of the time"),
-    "served": ("Best for energy", "serves {} of the energy"),
-    "firm": ("Best for firmness", "makes the supply {} firm"),
-    "least_served": ("Best for fairness", "serves every household at least {}"),
+    "lit": ("lights", "keeps the lights on {} of the time"),
+    "served": ("energy", "serves {} of the energy"),
+    "firm": ("firmness", "keeps the supply firm {} of the time"),
+    "least_served": ("fairness", "serves every household at least {} of its energy"),
 }
 
 
@@ -18,12 +19,9 @@ def improvement_lines(summary: Summary) -> list[Line]:
     lines = [("Verdict", _verdict(summary))]
     if (chosen := best.get("all")) and chosen["cure"]:
         lines += [("Change", listed(chosen["cure"])), ("Cost", _cost(chosen, runs[0]))]
-    for target, (label, words) in _TARGETS.items():
+    for target, (noun, _) in _TARGETS.items():
         if (own := best.get(target)) and own["run"] != (chosen or {}).get("run"):
-            figure = words.format(percent(own["figure"], 2 if target == "lit" else 1))
-            aim = f"{'the' if own['kept'] else 'short of the'} target{' is' * own['kept']} {own['target'] * 100:.10g} %"
-            how = listed(own["cure"]) + ", with no new equipment," * (not own["new_equipment"])
-            lines.append((label, f"{how if own['cure'] else 'the scenario as it is'} {figure} ({aim})"))
+            lines.append((f"Best for {noun}", _for_one_target(own, target)))
     lines += _unpriced(runs)
     if failed := [run for run in runs if run["status"] == "failed"]:
         first = f"that with {failed[0]['cure']}: {failed[0]['error']}"
@@ -50,6 +48,16 @@ def _verdict(summary: Summary) -> str:
         return f"targets kept as it is, so nothing needs to change{resting_on(summary['caveats'])}"
     needs = "new equipment" if best["new_equipment"] else "no new equipment"
     return f"targets kept with {needs}, by the cheapest of {cures}{resting_on(summary['caveats'])}"
+
+
+def _for_one_target(best: Summary, target: str) -> str:
+    how = listed(best["cure"]) + ", with no new equipment," * (not best["new_equipment"])
+    figure = _TARGETS[target][1].format(percent(best["figure"], 2 if target == "lit" else 1))
+    text = (
+        f"{how if best['cure'] else 'the scenario as it is'} {figure} (target {best['target'] * 100:.10g} %)"
+    )
+    others = [_TARGETS[name][0] for name in best["missed"] if name != target]
+    return text + f"; it misses the target for {listed(others)}" * bool(others)
 
 
 def _cost(chosen: Summary, first: Run) -> str:

@@ -31,7 +31,9 @@ def batch_folder(
             return False
         if {run["run"] for run in earlier["runs"][:known]} <= set(keys):
             return True
-        fault = f"it already holds a result: that of `{kind}` with other settings or input files, or from code that has changed"
+        fault = (
+            "it already holds a result: one with other settings or input files, or from code that has changed"
+        )
         raise bad_input(folder, fault, "Choose another folder, or add --overwrite to replace it.")
 
     return claim_folder(out, "", overwrite, resumes)

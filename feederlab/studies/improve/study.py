@@ -160,6 +160,7 @@ def _choice(trial: Trial, target: str, file: str | None) -> Summary:
         "kept": trial.keeps(target),
         "figure": achieved(service).get(target),
         "target": service["targets"].get(target),
+        "missed": missed_targets(service),
         "cure": trial.refit.words,
         "changes": trial.refit.changes,
         "new_equipment": trial.new_equipment,
