@@ -24,6 +24,7 @@ from feederlab.studies.improve.cures import (
 FACTORS = (1, 1.1, 1.25, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)  # the sizes that may be chosen
 GROWTH = 4  # in each round
 SETTING_ROUNDS, GROWTH_ROUNDS = 2, 3
+ABOUT_AS_NEAR = 1.25  # so that an extreme setting is not taken along for a slight gain
 TRIMMED = 4  # so many of the designs that keep the targets are cut down
 ALL = "all"  # in place of one target's name
 LEAST_SLACK = 1e-3  # stands in for what a target of 100 % allows
@@ -119,24 +120,35 @@ class Search:
         self._try_out([()])
         if not (nearest := self._trials[()]).counts:
             return
-        rounds = [self._with_settings] * SETTING_ROUNDS + [self._with_equipment] * GROWTH_ROUNDS
-        for next_designs in rounds:
+        for number in range(SETTING_ROUNDS + GROWTH_ROUNDS):
             if (best := best_for(self._trials.values(), ALL)) and not self._may_be_beaten(best):
                 break
-            self._try_out(next_designs(nearest))
-            missing = (trial for trial in self._trials.values() if trial.counts and not trial.keeps())
-            nearest = min(missing, key=lambda trial: (trial.distance, trial.cost))
-        # A target that can be kept by itself still has a cheapest way to keep it.
-        goals = (
-            [ALL]
-            if best_for(self._trials.values(), ALL)
-            else missed_targets(self._trials[()].outcome["service"])
-        )
-        strands = [
-            self._trimmed(trial.design, goal) for goal in goals for trial in self._keeping(goal)[:TRIMMED]
-        ]
-        for designs in zip_longest(*strands):
-            self._try_out([design for design in designs if design is not None])
+            if number < SETTING_ROUNDS:
+                self._try_out(self._with_settings(nearest))
+                nearest = self._nearest(ABOUT_AS_NEAR)
+            else:
+                self._try_out(self._with_equipment(nearest))
+                nearest = self._nearest()
+        self._cut_down()
+
+    def _nearest(self, within: float | None = None) -> Trial:
+        """Of those that miss the targets: the nearest, or the cheapest whose gap is `within` times as wide."""
+        missing = [trial for trial in self._trials.values() if trial.counts and not trial.keeps()]
+        nearest = min(missing, key=lambda trial: (trial.distance, trial.cost))
+        if within is None:
+            return nearest
+        near = (trial for trial in missing if trial.distance[0] <= within * nearest.distance[0])
+        return min(near, key=lambda trial: (trial.cost[0], len(trial.design), trial.cost))
+
+    def _cut_down(self) -> None:
+        """If nothing keeps all the targets, a target that can be kept by itself still has a cheapest way."""
+        goals = [ALL] if self._cheapest(ALL) else missed_targets(self._trials[()].outcome["service"])
+        # A setting that helped with the old equipment may stand in the way of the new.
+        designs = (design for goal in goals for design in self._cheapest(goal))
+        self._try_out([tuple(change for change in design if change.what in SIZES) for design in designs])
+        strands = [self._trimmed(design, goal) for goal in goals for design in self._cheapest(goal)]
+        for wanted in zip_longest(*strands):
+            self._try_out([design for design in wanted if design is not None])
 
     def _may_be_beaten(self, best: Trial) -> bool:
         """A setting that has no price, such as another controller, is held against one round of equipment."""
@@ -144,9 +156,9 @@ class Search:
             change.what in SIZES for design in self._trials for change in design
         )
 
-    def _keeping(self, target: str) -> list[Trial]:
+    def _cheapest(self, target: str) -> list[Design]:
         keeping = [trial for trial in self._trials.values() if trial.keeps(target)]
-        return sorted(keeping, key=lambda trial: trial.cost)
+        return [trial.design for trial in sorted(keeping, key=lambda trial: trial.cost)[:TRIMMED]]
 
     def _with_settings(self, trial: Trial) -> list[Design]:
         changes = settings_for(trial.scenario, trial.outcome, self._may_swap)
@@ -166,7 +178,8 @@ class Search:
     def _trimmed(self, design: Design, target: str) -> Iterator[Design]:
         """Yields each design that must be tried before it goes on.
 
-        Bisection finds how far all sizes can go down together, and then each alone. Last, settings are taken back.
+        Bisection cuts each size that has no price, then the others together, and then each of those alone.
+        Last, settings are taken back.
         """
 
         def keeps(candidate: Design) -> bool:
