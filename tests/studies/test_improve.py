@@ -43,7 +43,7 @@ def test_a_setting_that_will_do_is_preferred_to_any_equipment_and_the_search_res
     assert feederlab.run(tmp_path / "improved.yaml")["service.kept"]
     assert summary["best"]["all"]["cost_per_year"] == rows.cost_per_year[rows.keeps_targets].min()
 
-    next((tmp_path / "runs").glob("*/summary.json")).unlink()
+    (tmp_path / "runs" / rows.run[1] / "summary.json").unlink()
     again, summary = improve(changes, tmp_path)
     assert again.equals(rows) and summary["resumed"] == len(rows) - 1
     with pytest.raises(feederlab.InputError, match="already holds"):
@@ -67,7 +67,7 @@ def test_two_weaknesses_get_both_their_cures_each_as_small_as_will_do(tmp_path):
 
 def test_a_larger_batterys_starting_charge_is_no_cure_and_each_target_gets_its_best(tmp_path):
     night = {"kind": "panel_failure", "day": 1}
-    changes = {"feeder.households": 1, "grid.connected": False, "events": [night], "battery.capacity_wh": 40}
+    changes = {"feeder.households": 1, "grid.connected": False, "events": [night], "battery.capacity_wh": 200}
     rows, summary = improve(changes, tmp_path)
     assert rows["service.kept"].any() and not rows.keeps_targets.any()
     assert not (tmp_path / "improved.yaml").exists()

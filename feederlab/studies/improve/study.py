@@ -94,11 +94,10 @@ class _Book:
         self.resumed += batch.resumed
 
         def write() -> None:
-            self.trials.update(
-                (refit.design, Trial(refit, scenario, job.key, batch.outcomes[job.key]))
-                for refit, scenario, job in valid
-                if job.key in batch.outcomes
-            )
+            # In the order in which they were asked for, so that no tie depends on which run ended first.
+            for refit, scenario, job in (each for each in valid if each[2].key in batch.outcomes):
+                self.trials.pop(refit.design, None)
+                self.trials[refit.design] = Trial(refit, scenario, job.key, batch.outcomes[job.key])
             self.write(finished=False)
 
         missing = any(job.key not in batch.outcomes for job in batch.jobs)
