@@ -73,8 +73,7 @@ def _unpriced(runs: list[Run]) -> list[Line]:
     if not nouns:
         return []
     text = f"{listed(nouns)}; a cure that needs any is chosen only if no other will do"
-    if keeping := sum(
-        bool(run["keeps_targets"] and run["unpriced"] and not run["chosen_for"]) for run in runs
-    ):
-        text += f". improve.csv has {keeping:,} more of them that {'keep' if keeping > 1 else 'keeps'} the targets"
+    priced_chosen = any("all" in run["chosen_for"].split() and not run["unpriced"] for run in runs)
+    if keeping := priced_chosen * sum(bool(run["keeps_targets"] and run["unpriced"]) for run in runs):
+        text += f". improve.csv has {keeping:,} of them that {'keep' if keeping > 1 else 'keeps'} the targets"
     return [("Not priced", text)]

@@ -34,12 +34,13 @@ def story(summary: Summary) -> list[str]:
     if summary["kind"] == "improve":
         return lookup(summary, "before.story") or []
     if "drill" in summary:
-        return _drill_story(summary)
+        return [*_drill_story(summary), *_transients(summary)]
     if lookup(summary, "shortfalls.refused_wh") is None or not summary["intervals"]:
         return []
     return [
         *_losses(summary["shortfalls"], summary, dark=bool(summary["service"]["saidi_h"])),
         *_firmness(summary),
+        *_transients(summary),
     ]
 
 
@@ -90,6 +91,13 @@ def _firmness(summary: Summary) -> list[str]:
         f"{words} in {counted(counts[name], 'interval')}" for name, words in _NOT_FIRM.items() if counts[name]
     ]
     return [f"The supply was less firm than promised: {listed(why)}."]
+
+
+def _transients(summary: Summary) -> list[str]:
+    """They are over too soon to count as lost load, and miss the targets all the same."""
+    if not (failed := lookup(summary, "transients.failed")):
+        return []
+    return [f"The village did not ride through the first half second of {counted(failed, 'event')}."]
 
 
 def _who(loss: dict[str, Any], everyone: int) -> str:

@@ -29,7 +29,7 @@ def test_the_village_rides_through_its_blackout(village):
 
 def test_the_folder_keeps_its_contract(village):
     names = {path.name for path in village.folder.iterdir()}
-    assert names == {"scenario.yaml", "summary.json", "report.html", *TABLES}
+    assert names == {"scenario.yaml", "summary.json", "report.html", "shortfalls.csv", *TABLES}
     assert ", ".join(village.intervals.columns).startswith(
         "time, daylight, weather_filled, grid_up, pv_planned_w, pv_available_w, reserve_w, pv_w, battery_w, "
         "grid_w, load_w, loss_w, stored_wh, v_min_pu, v_max_pu, critical_unserved_w, flexible_unserved_w, ok"
