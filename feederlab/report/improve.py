@@ -23,7 +23,10 @@ def improve_page(folder: Folder) -> Page:
     sections = []
     if advice:
         sections.append(
-            Section("What to change", [Table("advice", "", (), advice, (0, 1)), *_files(summary["best"])])
+            Section(
+                "What to change",
+                [Table("advice", "The cure and its cost", (), advice, (0, 1)), *_files(summary["best"])],
+            )
         )
     if before:
         sections.append(Section("As it is", [f"Targets {before['verdict']}.", " ".join(before["story"])]))

@@ -5,6 +5,7 @@ from feederlab.results.headlines import Line, counted, money, percent, resting_o
 from feederlab.results.story import listed
 from feederlab.results.studies import Run
 
+_SAME_COST = 1e-4  # as a share: no smaller difference is worth a word
 # What each target is called, and what its figure means.
 _TARGETS = {
     "lit": ("lights", "keeps the lights on {} of the time"),
@@ -47,7 +48,8 @@ def _verdict(summary: Summary) -> str:
     if not best["cure"]:
         return f"targets kept as it is, so nothing needs to change{resting_on(summary['caveats'])}"
     needs = "new equipment" if best["new_equipment"] else "no new equipment"
-    return f"targets kept with {needs}, by the cheapest of {cures}{resting_on(summary['caveats'])}"
+    choice = f", by the cheapest of {cures}" * (len(runs) > 2)
+    return f"targets kept with {needs}{choice}{resting_on(summary['caveats'])}"
 
 
 def _for_one_target(best: Summary, target: str) -> str:
@@ -63,7 +65,8 @@ def _for_one_target(best: Summary, target: str) -> str:
 def _cost(chosen: Summary, first: Run) -> str:
     more, currency = chosen["cost_per_year"] - first["cost_per_year"], first["bill.currency"]
     text = f"{money(chosen['cost_per_year'], currency)} a year for equipment and import"
-    text += f", which is {money(abs(more))} {'more' if more > 0 else 'less'} than now"
+    if abs(more) > _SAME_COST * first["cost_per_year"]:
+        text += f", which is {money(abs(more))} {'more' if more > 0 else 'less'} than now"
     return text + f"; this leaves out the {listed(chosen['unpriced'])}" * bool(chosen["unpriced"])
 
 
