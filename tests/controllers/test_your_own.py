@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import cli
-from outsiders import BLACKOUT, Keep
 from pandas.testing import assert_frame_equal
 from support import ROOT, run
 
@@ -15,6 +14,7 @@ from controllers.planning.ambiguity import safety_factor
 from feederlab import DRJCC, InputError, Plan
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+BLACKOUT = {"outages": [{"day": 1, "at": "15:00", "hours": 8}], "battery.capacity_wh": 25}
 WASSERSTEIN = ROOT / "docs/examples/wasserstein.py"
 
 
@@ -93,8 +93,9 @@ def test_measured_voltages_and_loads_are_those_of_the_last_interval():
 
 
 def test_an_option_that_the_class_lacks_is_refused_with_the_right_one():
-    with pytest.raises(InputError, match=r"controller\.options\.keep_sok.*keep_soc"):
-        run({"controller.options.keep_sok": 1}, controller=Keep)
+    example = runpy.run_path(str(WASSERSTEIN))["Wasserstein"]
+    with pytest.raises(InputError, match=r"controller\.options\.radios.*radius"):
+        run({"controller.options.radios": 1}, controller=example)
 
 
 def test_options_that_nothing_reads_are_noted():
