@@ -26,6 +26,7 @@ class Diagram {
   static FULL = { pitch: 106, widest: 132, bar: 38, riser: 33, drop: 30, lane: 8, below: 104 };
   static DOTS = { pitch: 15, widest: 26, bar: 0, riser: 6, drop: 12, lane: 4, below: 14 };
   static NOISE_W = 0.05;
+  static INLET_X = 150; // where the grid converter meets the busbar
 
   static SYMBOLS = {
     pv(group) {
@@ -81,7 +82,7 @@ class Diagram {
     const columns = Math.max(Math.min(Math.floor(room / pitch), this.nodes.length - 1), 1);
     const step = Math.max(Math.min(room / columns, widest), pitch);
     const places = this.nodes.map((_, index) =>
-      index ? { row: Math.floor((index - 1) / columns), x: left + (((index - 1) % columns) + 0.5) * step, drops: 0 } : { row: 0 });
+      index ? { row: Math.floor((index - 1) / columns), x: left + (((index - 1) % columns) + 0.5) * step, drops: 0, stubs: 0 } : { row: 0 });
     const { nets, straight, numbered } = this.sortLinks(places);
     const rows = Array.from({ length: places.at(-1).row + 1 }, () => ({ bars: [] }));
     const spineEnds = [];
@@ -103,7 +104,7 @@ class Diagram {
       places[net.owner].hasRiser ||= !net.sideways;
       net.bars = new Map();
       for (const [row, ends] of reached) {
-        const xs = [...ends.map((end) => end.x), net.spineX, row === first ? net.riserX : undefined].filter((x) => x !== undefined);
+        const xs = [...ends.map((end) => end.x), net.spineX, row === first ? net.riserX ?? Diagram.INLET_X + 14 : undefined].filter((x) => x !== undefined);
         const bar = { from: Math.min(...xs), to: Math.max(...xs), isBusbar: net.owner === 0 };
         net.bars.set(row, bar);
         rows[row].bars.push(bar);
@@ -143,7 +144,8 @@ class Diagram {
       end.isFirst = !places[end.node].drops;
       end.x = slot(end.node);
     }
-    for (const end of numbered) end.xs = [end.owner, end.node].map((node) => places[node].x + [24, 0, -24, 12][(places[node].flags = (places[node].flags ?? -1) + 1) % 4] * !this.dots);
+    const stub = (node) => places[node].x + (this.dots ? 0 : [-14, 14, -26, 26][places[node].stubs++ % 4]);
+    for (const end of numbered) end.xs = [end.owner, end.node].map(stub);
     return { nets, straight, numbered };
   }
 
@@ -187,12 +189,12 @@ class Diagram {
     let trunk = bars.map((bar) => `M${bar.from},${bar.y}H${bar.to}`).join("");
     if (ys.length > 1) trunk += `M${net.spineX},${Math.min(...ys)}V${Math.max(...ys)}`;
     if (net.sideways) trunk += `M${own.x + this.size.bar},${own.y}H${net.spineX}`;
-    else if (net.owner) trunk += `M${own.x},${own.y}H${net.riserX}V${net.bars.get(own.row).y}`;
+    else if (net.owner) trunk += `M${own.x + Math.min(this.size.bar, this.size.riser)},${own.y}H${net.riserX}V${net.bars.get(own.row).y}`;
     const alone = net.owner > 0 && net.ends.length === 1;
     for (const end of net.ends) {
       const place = places[end.node], y = net.bars.get(place.row).y, middle = place.y - this.size.drop / 2 - 2 * this.dots;
       const label = place.hasRiser || !end.isFirst ? [end.x - 7, middle + 3, "end"] : [end.x + 7, middle + 3, "start"];
-      const labelled = end.isFirst || (!place.hasRiser && place.drops === 2);
+      const labelled = place.stubs < 2 && (end.isFirst || (!place.hasRiser && place.drops === 2));
       const line = this.drawLine(layer, end, `${alone ? trunk : ""}M${end.x},${y}V${place.y}`, [end.x, middle, 0], labelled && label);
       if (!alone && !this.dots) shape(line, "circle", { class: "joint", cx: end.x, cy: y, r: 2.5 });
     }
@@ -219,8 +221,7 @@ class Diagram {
   }
 
   drawGrid(layer, busbar) {
-    const group = shape(layer, "g", { class: "grid" }), inlet = 150;
-    shape(group, "path", { class: "busbar", d: `M${busbar.from},${busbar.y}H${inlet + 14}` });
+    const group = shape(layer, "g", { class: "grid" }), inlet = Diagram.INLET_X;
     shape(group, "text", { x: 2, y: busbar.y - 8 }, this.has_grid ? "Busbar" : "Busbar, with no grid");
     if (!this.has_grid) return;
     shape(group, "path", { class: "wire", d: `M33,22H58M84,22H106M134,22H${inlet}V${busbar.y}` });
@@ -331,7 +332,7 @@ class Diagram {
     const entries = this.dots
       ? [["Lit", dot], ["Short of power", dot, "short"], ["Dark", dot, "dark"], ["Failed equipment", dot, "failed"]]
       : [["PV", pv], ["Battery", battery], ["Load", load]];
-    for (const [words, symbol, state = ""] of [...entries, ["Cut line", cut]]) {
+    for (const [words, symbol, state = ""] of [...entries, [this.dots ? "Cut line" : "Cut or failed", cut]]) {
       const entry = key.appendChild(document.createElement("span"));
       symbol(shape(shape(entry, "svg", { viewBox: "-12 -2 24 22", class: this.dots ? "dots" : "" }), "g", { class: state }));
       entry.append(words);

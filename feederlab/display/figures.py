@@ -3,6 +3,7 @@
 Whatever made a verdict bad is among them and is marked, so that they cannot seem to deny it.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ class KeyFigure(NamedTuple):
     value: str  # one number, with its unit
     note: str = ""  # its target, or else what it covers
     missed: bool = False
+    merit: float = 0.0  # to rank figures of one label; the higher the better
 
 
 def run_figures(summary: Summary) -> list[KeyFigure]:
@@ -77,11 +79,11 @@ def _drill_figures(drill: dict[str, Any]) -> list[KeyFigure]:
 
 def _share(label: str, share: float | None, target: float | None, decimals: int = 1) -> KeyFigure:
     if share is None or target is None:
-        return KeyFigure(label, percent(share, decimals, "–"))
+        return KeyFigure(label, percent(share, decimals, "–"), merit=math.inf if share is None else share)
     aim = f"{100 * target:.10g}"
     # As many decimals as the target has, so that a figure that keeps it never reads as less.
     shown = percent(share, max(decimals, len(aim.partition(".")[2])))
-    return KeyFigure(label, shown, f"target {aim} %", share < target)
+    return KeyFigure(label, shown, f"target {aim} %", share < target, share)
 
 
 def _credit(own_share: float | None) -> list[KeyFigure]:
@@ -90,4 +92,4 @@ def _credit(own_share: float | None) -> list[KeyFigure]:
 
 
 def _none_allowed(label: str, count: int | None) -> KeyFigure:
-    return KeyFigure(label, f"{count or 0:,}", "target none", bool(count))
+    return KeyFigure(label, f"{count or 0:,}", "target none", bool(count), -(count or 0))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from os.path import commonprefix
+from itertools import zip_longest
 
 
 def short_labels(names: Iterable[object], characters: int) -> list[str]:
@@ -11,7 +11,8 @@ def short_labels(names: Iterable[object], characters: int) -> list[str]:
     labels = {text: _ends(text, characters) for text in texts}
     for alike in _sharing_a_label(labels):
         # They differ somewhere in the middle, so that is the part to show.
-        first = max(len(commonprefix(alike)) - characters // 3, 0)
+        fork = next(place for place, letters in enumerate(zip_longest(*alike)) if len(set(letters)) > 1)
+        first = max(fork - characters // 3, 0)
         for text in alike:
             if len(text) > characters:
                 rest = text[first:]

@@ -1,9 +1,8 @@
 """The report of a fit: measured against modelled."""
 
-import re
-
 import numpy as np
 
+from feederlab.display.figures import KeyFigure
 from feederlab.fitting.findings import Fitted
 from feederlab.fitting.law import Law
 from feederlab.fitting.log import Log
@@ -38,7 +37,7 @@ def fit_page(fitted: Fitted, log: Log, storage: Storage | None, law: Law | None)
     plate = log.plate
     return Page(
         name=fitted.name,
-        kind="fit",
+        kind="Fit",
         subject=f"{log.step_h.sum():.3g} h in {len(log):,} rows, of a kit rated {plate.capacity_wh:g} Wh and "
         f"{plate.power_w:g} W",
         description="Intervals are of 95 %, and take the meter's calibration and the gauge's scale as true.",
@@ -64,15 +63,28 @@ def _verdict(fitted: Fitted) -> Verdict:
         tone = "good" if fitted.capacity and fitted.efficiency and fitted.standby_w else "unsure"
     else:
         text = "No model of the charge could be checked on this log"
-    alerts: list[tuple[Tone, str, str]] = [
-        ("bad" if fitted.passed is False else "", "Check", _sentence(fitted.check))
-    ]
-    alerts += [("unsure", "Note", note) for note in fitted.notes]
-    # The page sets a figure's opening large, so the unit goes with the value too.
-    figures = [
-        (_LABELS[key], re.sub(r"^(\S+) (± \S+ (%|W))", r"\1 \3 \2", words)) for key, words in told.items()
-    ]
-    return Verdict(text, tone, figures, alerts)
+    details = [(_LABELS[key], words) for key, words in told.items()]
+    alerts: list[tuple[Tone, str, str]] = [("unsure", "Note", note) for note in fitted.notes]
+    # The values of a model that failed its check are listed, but not in large type.
+    figures = [] if fitted.passed is False else _figures(fitted)
+    return Verdict(text, tone, details, alerts, [_sentence(fitted.check)], figures)
+
+
+def _figures(fitted: Fitted) -> list[KeyFigure]:
+    share, efficiency = fitted.efficiency[-1] if fitted.efficiency else (0.0, None)
+    at = f", at {share * fitted.plate.power_w:.3g} W" * (len(fitted.efficiency) > 1)
+    estimates = (
+        ("capacity", fitted.capacity, 100, 1, "%", f" of the nameplate's {fitted.plate.capacity_wh:g} Wh"),
+        ("efficiency", efficiency, 100, 1, "%", f" each way{at}"),
+        ("standby_w", fitted.standby_w, 1, 2 + (fitted.plate.power_w < 10), "W", ""),
+        ("soc_error", fitted.soc_error, 100, 1, "points", ", reported less true"),
+    )
+    figures = []
+    for key, estimate, factor, decimals, unit, remark in estimates:
+        if estimate:
+            value, _, doubt = estimate.times(factor).text(decimals, unit).partition(" ")
+            figures.append(KeyFigure(_LABELS[key], f"{value} {unit}", doubt + remark))
+    return figures
 
 
 def _line(log: Log, name: str, values: Floats, colour: str, **line: object) -> Spec:

@@ -1,7 +1,9 @@
 """The report of a comparison: what each controller's service costs."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from feederlab.display.figures import bill_figure, service_figures
 from feederlab.errors import InputError
 from feederlab.keys import Summary
 from feederlab.report import figures
@@ -21,9 +23,10 @@ from feederlab.report.parts.scatter import Point, scatter
 from feederlab.report.parts.tables import Folder
 from feederlab.report.verdict import page_of, verdict_of
 from feederlab.results.folder import RUNS, safe_name
-from feederlab.results.headlines import Line, counted, expectation_lines
+from feederlab.results.headlines import Line, counted, expectation_lines, money
 from feederlab.results.result import read_summary
-from feederlab.results.studies import ORACLES, SERVICE_COLUMNS, Run, best_entrant, comparison_verdict
+from feederlab.results.story import listed
+from feederlab.results.studies import ORACLES, Run, best_entrant, comparison_verdict
 
 _BILL_TERMS = {
     "import": BLUE,
@@ -57,6 +60,14 @@ def compare_page(folder: Folder) -> Page:
             _papers_view(runs, own),
         ]
     verdict = verdict_of(summary, [*lines, *expectation_lines(summary)], tone)
+    if best := best_entrant(runs):
+        bill = bill_figure(best.get, f"for {counted(summary['days'], 'day')}")
+        verdict = replace(
+            verdict,
+            story=_story(runs),
+            figures=[*service_figures(best.get, _targets(folder, best)), bill],
+            figures_of=f"With the controller {best['controller']}:",
+        )
     return page_of(folder, "Comparison", verdict, sections)
 
 
@@ -77,18 +88,31 @@ def _outcome(runs: Sequence[Run]) -> tuple[list[Line], Tone]:
         lines.append(("Fallbacks", f"decisions that were not the controller's own ({', '.join(fell)})"))
     if (best := best_entrant(runs)) is None:
         return lines, "unsure"
+    return lines, "bad" if not best["service.kept"] else "good" if best["service.sure"] else "unsure"
+
+
+def _story(runs: Sequence[Run]) -> list[str]:
     real = [run for run in runs if run["controller"] not in ORACLES]
-    keepers = [run["controller"] for run in real if run["service.kept"]]
-    lines.append(("Kept by", f"{len(keepers)} of {len(real)}, {', '.join(keepers) or 'nobody'}"))
-    for label in ("Lights on", "Energy served", "Firm in daylight", "Bill"):
-        lines.append((label, f"{SERVICE_COLUMNS[label](best)} under {best['controller']}"))
-    return lines, "bad" if not keepers else "good" if best["service.sure"] else "unsure"
+    sentences = [
+        f"The targets were {word} by {listed(names)}."
+        for word, kept in (("kept", True), ("missed", False))
+        if (names := [run["controller"] for run in real if run["service.kept"] is kept])
+    ]
+    for run in (run for run in runs if run["controller"] in ORACLES):
+        outcome = "kept them" if run["service.kept"] else "missed them"
+        bill = money(run["bill.total"], run["bill.currency"])
+        sentences.append(f"Knowing the future, {run['controller']} {outcome} with a bill of {bill}.")
+    return sentences
+
+
+def _targets(folder: Folder, run: Run) -> dict[str, float]:
+    return folder.settings["targets"] | {"firm": run["reliability.target"]}
 
 
 def _bill_against_service(folder: Folder, runs: Sequence[Run]) -> list[Chart | str]:
     if runs[0]["service.kept"] is None:
         return []
-    targets = folder.settings["targets"] | {"firm": runs[0]["reliability.target"]}
+    targets = _targets(folder, runs[0])
     titles = {"served": "energy served", "lit": "lights on", "firm": "firm supply"}
     text = "Best is low, and right of the target. Hollow marks missed one of the targets."
     if any(run["controller"] in ORACLES for run in runs):

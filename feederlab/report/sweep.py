@@ -1,19 +1,24 @@
 """The report of a sweep: the main figures against each varied key."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from feederlab.display.figures import KeyFigure, bill_figure, service_figures
+from feederlab.display.names import short_labels
 from feederlab.keys import SEED, Summary, lookup
 from feederlab.report import figures
 from feederlab.report.parts.marks import SERIES, SYMBOLS, Spec, axis, limit, literal, named_axis, shortened
-from feederlab.report.parts.page import Chart, Page, Row, Section, Table, Tone
+from feederlab.report.parts.page import Chart, Page, Row, Section, Table, Tone, Verdict
 from feederlab.report.parts.tables import Folder
 from feederlab.report.verdict import page_of, verdict_of
 from feederlab.results.headlines import Line, counted, percent
 from feederlab.results.studies import Run, spelt, sweep_lines
+from feederlab.scenario.schema import Targets
 
 MAX_LINES = len(SERIES)
 
@@ -55,7 +60,37 @@ def sweep_page(folder: Folder) -> Page:
         _against(key, across, done, place, _targets(folder)) for place, key in enumerate(across) if done
     ]
     sections.append(Section("Runs", _tables(keys, summary["runs"])))
-    return page_of(folder, "Sweep", verdict_of(summary, *_outcome(summary, done)), sections)
+    verdict = verdict_of(summary, *_outcome(summary, done))
+    if done and "cheapest" in summary:
+        verdict = _with_figures(verdict, folder, done)
+    return page_of(folder, "Sweep", verdict, sections)
+
+
+def _with_figures(verdict: Verdict, folder: Folder, done: Sequence[Run]) -> Verdict:
+    """Those of the cheapest design, or else of the whole sweep. Each is the worst that a run gave."""
+    design = (folder.summary["cheapest"] or {}).get("values", {})
+    runs = [run for run in done if all(run[key] == value for key, value in design.items())]
+    whose = "the cheapest design's" if design else "all"
+    worst: dict[str, KeyFigure] = {}
+    for run in runs:
+        for figure in service_figures(run.get, _targets_of(run, folder)):
+            worst[figure.label] = min(
+                worst.get(figure.label, figure), figure, key=lambda x: (not x.missed, x.merit)
+            )
+    dearest = max(runs, key=lambda run: run["bill.total"])
+    return replace(
+        verdict,
+        story=[f"Cheapest design: {text}." for label, text in verdict.details if label == "Cheapest design"],
+        figures=[*worst.values(), bill_figure(dearest.get, "for the whole run")],
+        figures_of=f"The worst of {whose} {counted(len(runs), 'run')}:" * (len(runs) > 1),
+    )
+
+
+def _targets_of(run: Run, folder: Folder) -> dict[str, float]:
+    """A sweep may vary them, one by one or as a whole."""
+    settings = json.loads(run["targets"]) if run.get("targets") else folder.settings["targets"]
+    own = {name: run[key] for name in Targets.model_fields if (key := f"targets.{name}") in run}
+    return Targets.model_validate(settings | own).model_dump() | {"firm": run["reliability.target"]}
 
 
 def _outcome(summary: Summary, done: Sequence[Run]) -> tuple[list[Line], Tone]:
@@ -97,6 +132,7 @@ def _against(
     groups = _grouped(runs, others)
     if pooled := len(groups) > MAX_LINES:
         groups = _grouped(runs, [])
+    groups = dict(zip(short_labels(groups, 40), groups.values(), strict=True))
     numeric = all(type(run[key]) in (int, float) for run in runs)
     labels = list(dict.fromkeys(spelt(run[key]) for run in runs))
     positions = {label: float(label) if numeric else place for place, label in enumerate(labels)}
@@ -149,12 +185,13 @@ def _line(
         if (values := [run[figure.key] for run in own if run[figure.key] is not None])
     )
     mean, low, high = (np.array([how(values) for *_, values in points]) for how in (np.mean, np.min, np.max))
+    labels = short_labels((label for _, label, _ in points), 60)
     texts = [
-        f"{literal(shortened(label, 60))}: {middle:,.2f} {literal(figure.unit)}"
+        f"{literal(label)}: {middle:,.2f} {literal(figure.unit)}"
         + f"<br>{least:,.2f} to {most:,.2f} in {len(values)} runs" * (len(values) > 1)
-        for (_, label, values), middle, least, most in zip(points, mean, low, high, strict=True)
+        for label, (*_, values), middle, least, most in zip(labels, points, mean, low, high, strict=True)
     ]
-    colour, shown = SERIES[order], literal(shortened(name, 60))
+    colour, shown = SERIES[order], literal(name)
     return {
         "name": shown,
         "showlegend": bool(name),
@@ -171,8 +208,8 @@ def _line(
 
 def _tables(keys: Sequence[str], runs: Sequence[Run]) -> list[Table]:
     finished, failed = [], []
-    for run in runs:
-        values = [shortened(spelt(run[key]), 200) for key in keys]
+    labels = [short_labels((spelt(run[key]) for run in runs), 200) for key in keys]
+    for run, *values in zip(runs, *labels, strict=True):
         if run["status"] == "ok":
             met = "met" if run["expect_passed"] else "FAILED"
             finished.append(
@@ -190,7 +227,10 @@ def _tables(keys: Sequence[str], runs: Sequence[Run]) -> list[Table]:
     tables = [Table("failed", "Failed", (*keys, "Why"), failed, words, len(failed) > 25, "sweep.csv")] * bool(
         failed
     )
-    return [*tables, Table("runs", "Finished", columns, finished, words, len(finished) > 50, "sweep.csv")]
+    table = Table(
+        "runs", "Finished", columns, finished, words, len(finished) > 50, "sweep.csv", keys=len(keys)
+    )
+    return [*tables, table]
 
 
 def _grouped(runs: Sequence[Run], keys: Sequence[str]) -> dict[str, list[Run]]:

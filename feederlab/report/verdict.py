@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+from feederlab.display.figures import KeyFigure
 from feederlab.keys import Summary
-from feederlab.report.parts.page import Page, Row, Section, Table, Tone, Verdict
+from feederlab.report.parts.page import Drawing, Page, Row, Section, Table, Tone, Verdict
 from feederlab.report.parts.tables import Folder
 from feederlab.results.headlines import CAVEAT, Line, note_lines, subject
 
 MAX_NOTES = 50
 
-
-# The lines of `headlines` that are warnings and not figures, the gravest first.
+# The lines that stand beside the verdict, the gravest first. All others are folded away.
 _ALERTS: dict[str, Tone] = {
     "DANGER": "bad",
     "Incomplete": "bad",
@@ -22,37 +22,38 @@ _ALERTS: dict[str, Tone] = {
     "Cure": "unsure",
     "Low capacity": "bad",
     "Off target": "bad",
+    "Out of the loop": "unsure",
     CAVEAT: "unsure",
-    "Dark spells": "unsure",
     "Fallbacks": "unsure",
-    "Also": "unsure",
-    "Assumed": "unsure",
-    "Islanding": "unsure",
-    "Note": "unsure",
-    "Passed": "good",
+    "Islanding": "",
 }
 
 
-def verdict_of(summary: Summary, lines: Sequence[Line], tone: Tone) -> Verdict:
+def verdict_of(
+    summary: Summary,
+    lines: Sequence[Line],
+    tone: Tone,
+    figures: Sequence[KeyFigure] = (),
+    story: Sequence[str] = (),
+    figures_of: str = "",
+) -> Verdict:
     """From lines as `headlines` gives them. Whatever the tone, a grave warning or a caveat is not good."""
     notes = note_lines(summary)
     if len(notes) > MAX_NOTES:
         notes[MAX_NOTES:] = [("Note", f"and {len(notes) - MAX_NOTES} more in summary.json")]
     lines = [*lines, *notes]
-    alerts = [
-        (own_tone, label, text)
-        for wanted, own_tone in _ALERTS.items()
-        for label, text in lines
-        if label == wanted
-    ]
-    if tone == "good" and any(own_tone == "bad" or label == CAVEAT for own_tone, label, _ in alerts):
+    labels = {label for label, _ in lines}
+    if tone == "good" and any(_ALERTS.get(label) == "bad" or label == CAVEAT for label in labels):
         tone = "unsure"
-    text = dict(lines).get("Verdict", "none, as nothing has finished")
-    text = text.replace("none, as", "no verdict, as")
-    figures = [line for line in lines if line[0] != "Verdict" and line[0] not in _ALERTS]
+    shown = [
+        label for label in _ALERTS if not (story and label == "Lights out")
+    ]  # which the story tells better
+    alerts = [(_ALERTS[label], label, text) for wanted in shown for label, text in lines if label == wanted]
+    details = [line for line in lines if line[0] != "Verdict" and line[0] not in shown]
     if summary.get("intervals") == 0 and "drill" not in summary:  # its zeros would read as good news
-        figures = []
-    return Verdict(text[:1].upper() + text[1:], tone, figures, alerts)
+        details = [line for line in details if line in notes]
+    text = dict(lines).get("Verdict", "none, as nothing has finished").replace("none, as", "no verdict, as")
+    return Verdict(text[:1].upper() + text[1:], tone, details, alerts, story, figures, figures_of)
 
 
 def page_of(
@@ -62,6 +63,7 @@ def page_of(
     sections: Sequence[Section],
     badges: Sequence[str] = (),
     time_axis: dict[str, Any] | None = None,
+    drawing: Drawing | None = None,
 ) -> Page:
     summary = folder.summary
     sources = {run.get("weather.source") for run in summary.get("runs", ())}
@@ -76,6 +78,7 @@ def page_of(
         verdict=verdict,
         sections=[*sections, *_provenance(folder)],
         time_axis=time_axis or {},
+        drawing=drawing,
     )
 
 

@@ -55,11 +55,11 @@ def comparison_verdict(runs: Sequence[Run]) -> Line:
             why = "no real controller made half of its decisions"
         return "Verdict", f"none, as {why}"
     if not best["service.kept"]:
-        return "Verdict", f"every controller missed the targets; {best['controller']} has the lowest bill"
+        return "Verdict", f"every controller missed the targets; of them, {best['controller']} cost least"
     doubt = ", in a run too short to be sure of other periods" * (not best["service.sure"])
     return (
         "Verdict",
-        f"{best['controller']} kept the targets at the lowest bill{doubt}{resting_on(_caveats(best))}",
+        f"the controller {best['controller']} kept the targets and cost least{doubt}{resting_on(_caveats(best))}",
     )
 
 

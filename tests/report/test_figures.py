@@ -163,7 +163,7 @@ def test_a_comparison_plots_cost_against_reliability_with_its_interval(result):
 @pytest.mark.parametrize(
     ("kept", "verdict"),
     [
-        ({"rule", "drjcc", "oracle"}, "Drjcc kept the targets at the lowest bill"),
+        ({"rule", "drjcc", "oracle"}, "The controller drjcc kept the targets and cost least"),
         ({"oracle"}, "Every controller missed"),
     ],
 )

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from feederlab.display.names import short_labels
+
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 ORANGE, SKY, GREEN, BLUE = "#e69f00", "#56b4e9", "#009e73", "#0072b2"
 VERMILION, PURPLE, INK, GREY = "#d55e00", "#cc79a7", "#1f2933", "#7b8794"
@@ -12,10 +14,13 @@ UNSERVED = (
     ("Critical not served", "critical_unserved_w", CRITICAL),
     ("Flexible not served", "flexible_unserved_w", FLEXIBLE),
 )
+EMPTY_CELL, CALM_CELL = "#f5f7fa", "#d6e6f2"  # of heat maps
+# What takes a colour's place under a dark theme. The others serve on both.
+ON_DARK = {INK: "#e4e9ee", BLUE: "#3d9bd9", EMPTY_CELL: "#1e242b", CALM_CELL: "#27455c"}
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK, GREY)
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "star", "cross")
 
-MAX_TICK_CHARACTERS = 26
+MAX_TICK_CHARACTERS = 22
 
 Spec = dict[str, Any]
 
@@ -35,7 +40,7 @@ def axis(title: str, **settings: Any) -> Spec:
 
 def named_axis(names: Iterable[object], **settings: Any) -> Spec:
     """Names at 0, 1, 2, ...; as categories, plotly would take some of them for numbers or dates."""
-    labels = [literal(shortened(str(name), MAX_TICK_CHARACTERS)) for name in names]
+    labels = list(map(literal, short_labels(names, MAX_TICK_CHARACTERS)))
     ticks = {"tickvals": list(range(len(labels))), "ticktext": labels}
     return {"type": "linear", "showgrid": False, "zeroline": False, **ticks, **settings}
 
@@ -50,6 +55,7 @@ def rows_height_px(count: int) -> int:
 
 
 def shortened(text: str, characters: int) -> str:
+    """For prose. Names go through `short_labels`, which keeps them apart."""
     return text if len(text) <= characters else f"{text[: characters - 1]}…"
 
 

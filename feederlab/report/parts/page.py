@@ -1,7 +1,6 @@
 """What a report is made of, and its HTML. All text here is plain: the template escapes it."""
 
 import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import resources
@@ -10,6 +9,9 @@ from typing import Any, Literal
 import jinja2
 import numpy as np
 
+from feederlab.display import asset
+from feederlab.display.figures import KeyFigure
+from feederlab.report.parts.marks import ON_DARK
 from feederlab.results.headlines import Line
 
 MAX_TABLE_ROWS = 1000
@@ -46,6 +48,7 @@ class Table:
     folded: bool = False
     source: str = ""  # the file that has every row
     total: int = 0  # of rows, where `rows` is a selection
+    keys: int = 1  # the first columns, which name a row; each part of a table too wide to print repeats them
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,25 @@ class Section:
 
 @dataclass(frozen=True)
 class Verdict:
+    """The top of a page, in this order: the text, the story, the key figures, the alerts, and a fold."""
+
     text: str
     tone: Tone
-    figures: Sequence[Line] = ()
+    details: Sequence[Line] = ()  # in the fold, which is open if there are no key figures
     alerts: Sequence[tuple[Tone, str, str]] = ()  # with a label and a text
+    story: Sequence[str] = ()  # sentences
+    figures: Sequence[KeyFigure] = ()
+    figures_of: str = ""  # says whose they are, where there are several runs
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """The feeder's one-line diagram. The last two are as `feederlab.display.diagram` gives them."""
+
+    title: str
+    caption: str
+    wiring: dict[str, Any]
+    moment: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -72,6 +90,7 @@ class Page:
     verdict: Verdict
     sections: Sequence[Section]
     time_axis: dict[str, Any] = field(default_factory=dict)  # what the charts over time share
+    drawing: Drawing | None = None
 
 
 def render(page: Page) -> str:
@@ -80,15 +99,19 @@ def render(page: Page) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.tests |= {"chart": lambda x: isinstance(x, Chart), "table": lambda x: isinstance(x, Table)}
-    environment.filters["lead"] = _lead
     charts = [block for section in page.sections for block in section.blocks if isinstance(block, Chart)]
-    data = {"charts": {chart.id: chart.figure for chart in charts}, "timeline": page.time_axis}
+    data = {
+        "charts": {chart.id: chart.figure for chart in charts},
+        "timeline": page.time_axis,
+        "feeder": page.drawing and {"wiring": page.drawing.wiring, "moment": page.drawing.moment},
+        "onDark": ON_DARK,
+    }
     library = resources.files("plotly") / "package_data" / "plotly.min.js"
     return environment.from_string((own / "report.html.jinja").read_text("utf-8")).render(
         page=page,
         max_rows=MAX_TABLE_ROWS,
-        style=(own / "report.css").read_text("utf-8"),
-        script=(own / "report.js").read_text("utf-8"),
+        style=asset("style.css") + (own / "report.css").read_text("utf-8"),
+        script=asset("diagram.js") + (own / "report.js").read_text("utf-8"),
         library=library.read_text("utf-8") if charts else "",
         # With no "<" left, no name can close the script element that holds the data.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False, default=_plain).replace("<", "\\u003c"),
@@ -101,17 +124,6 @@ def number(value: float | None, decimals: int = 1) -> str:
         return "–"
     least = 10.0**-decimals
     return f"< {least:.{decimals}f}" if 1e-6 < value < least / 2 else f"{value:z,.{decimals}f}"
-
-
-def _lead(text: str) -> tuple[str, str]:
-    """A headline's opening figure or words, to be set large, and the rest."""
-    match = re.match(
-        r"(\d+ of \d+|\d(?:[\d.: -]|,\d)*?(?: to [\d.]+)?(?: %| Wh| W| h| [A-Z]{3})?)(?:,? (?!\d|to )|[,:] |$)",
-        text,
-    )
-    match = match or re.match(r"(up to [\d.]+ Wh|[^,:]*)[,:]? ?", text)
-    first, rest = (match[1], text[match.end() :]) if match else ("", text)
-    return first, rest.replace(" %", "\N{NO-BREAK SPACE}%")
 
 
 def _plain(array: Any) -> Any:

@@ -4,16 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from feederlab.report.parts.marks import (
-    GREY,
-    SERIES,
-    SYMBOLS,
-    Spec,
-    axis,
-    limit,
-    literal,
-    shortened,
-)
+from feederlab.display.names import short_labels
+from feederlab.report.parts.marks import GREY, SERIES, SYMBOLS, Spec, axis, limit, literal
 from feederlab.results.headlines import percent, span
 
 LOG_FROM_RATIO = 20  # of the highest cost to the lowest
@@ -34,6 +26,8 @@ class Point(NamedTuple):
 
 
 def scatter(points: Sequence[Point], share: str, cost: str, target: float) -> Spec:
+    names = short_labels((point.name for point in points), 24)
+    points = [point._replace(name=name) for point, name in zip(points, names, strict=True)]
     costs = [point.cost for point in points]
     logarithmic = 0 < LOG_FROM_RATIO * min(costs) < max(costs)
     scale = (
@@ -67,12 +61,12 @@ def _labels(points: Sequence[Point], target: float, logarithmic: bool) -> list[S
         label_px = max([own_px, *(px + _LABEL_HEIGHT_PX for other, px in placed if abs(other - x) <= near)])
         placed.append((x, label_px))
         leader = {"ax": 22, "ay": own_px - label_px, "standoff": 9, "arrowwidth": 0.7, "arrowcolor": GREY}
-        labels.append({"x": x, "y": y, "text": literal(shortened(name, 24)), "xanchor": "left", **leader})
+        labels.append({"x": x, "y": y, "text": literal(name), "xanchor": "left", **leader})
     return labels
 
 
 def _mark(place: int, point: Point, share: str, cost: str) -> Spec:
-    name, colour = literal(shortened(point.name, 40)), SERIES[place % len(SERIES)]
+    name, colour = literal(point.name), SERIES[place % len(SERIES)]
     symbol = SYMBOLS[place % len(SYMBOLS)] + ("" if point.kept else "-open")
     facts = (
         f"{share}: {percent(point.share, 2)}" + (f" ({span(point.ci)})" if point.ci else ""),

@@ -12,7 +12,7 @@ from feederlab.results.result import TEXT_COLUMNS, Result
 REMEDY = "Restore it, or run the scenario again."
 PART_ROWS = 100_000  # a year of a thousand households has 35 million
 
-_TIMES = ("time", "start")
+_TIMES = ("time", "start", "end")
 
 
 class Folder(Result):

@@ -8,6 +8,7 @@ import pandas as pd
 from feederlab.errors import bad_input
 from feederlab.report.parts.marks import (
     BLUE,
+    CALM_CELL,
     CRITICAL,
     FLEXIBLE,
     Spec,
@@ -24,7 +25,6 @@ from plant.arrays import Floats
 
 MAX_MAP_ROWS = 40
 MAX_MAP_COLUMNS = 1500
-_HELD = "#d6e6f2"
 _COLUMNS = ("start", "hours", "critical_unserved_wh", "flexible_unserved_wh", "survived_h", "first_dark")
 
 
@@ -107,7 +107,7 @@ def _survival_curve(survived_h: Floats, hours: float) -> Chart:
 def _survival_map(
     names: list[str], survived_h: Floats, hours: float, times: list[str], time_axis: Spec, remark: str
 ) -> Chart:
-    caption = f"Hours until a household's lights first go out. Pale blue: they stay on for all {hours:g} h."
+    caption = f"Hours until a household's lights first go out. Blue: they stay on for all {hours:g} h."
     if len(names) > MAX_MAP_ROWS:
         order = np.lexsort((survived_h.mean(axis=1), survived_h.min(axis=1)))
         shown, rest = order[: MAX_MAP_ROWS - 1], order[MAX_MAP_ROWS - 1 :]
@@ -124,7 +124,7 @@ def _survival_map(
         "z": shown_h,
         "zmin": 0,
         "zmax": hours,
-        "colorscale": [[0, "#4a1d00"], [0.5, CRITICAL], [edge, "#fbc98e"], [edge, _HELD], [1, _HELD]],
+        "colorscale": [[0, "#7a2a00"], [0.5, CRITICAL], [edge, "#fbc98e"], [edge, CALM_CELL], [1, CALM_CELL]],
         "colorbar": colour_bar(ticksuffix=" h"),
         "xgap": 1 if len(times) <= 120 else 0,
         "ygap": 1,

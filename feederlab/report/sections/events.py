@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from feederlab.display.names import short_labels
 from feederlab.report.parts.marks import INK, Spec, literal, shortened
 from feederlab.report.parts.page import Row, Section, Table
 from feederlab.report.parts.time_axis import wall_text
@@ -27,9 +28,10 @@ def event_marks(events: pd.DataFrame) -> list[Spec]:
     """A trace with one mark for each moment, or none."""
     marked = _selection(events[~events["kind"].isin(_UNMARKED)], MAX_MARKS)
     lines: dict[str, list[str]] = {}
-    for time, event in zip(wall_text(marked["time"]), marked.itertuples(), strict=True):
-        words = ", ".join(filter(None, (_words(event.kind), event.household, event.detail)))
-        lines.setdefault(time, []).append(f"{time[-5:]} {literal(shortened(words, 60))}")
+    names = short_labels(marked["household"], 30)
+    for time, name, event in zip(wall_text(marked["time"]), names, marked.itertuples(), strict=True):
+        words = ", ".join(filter(None, (_words(event.kind), name, shortened(event.detail, 40))))
+        lines.setdefault(time, []).append(f"{time[-5:]} {literal(words)}")
     texts = [
         "<br>".join(own[:LINES_PER_MARK] + ["…"] * (len(own) > LINES_PER_MARK)) for own in lines.values()
     ]

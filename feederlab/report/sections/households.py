@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,13 +25,14 @@ class Households:
     shared: list[str]  # the rows of `totals` that are equipment at the busbar, and no household
     soc: Floats  # the lowest, mean and highest by interval, of those that have a battery
     kits: dict[str, dict[str, Floats]]  # by household: asked_w, battery_w, soc and stale by interval
+    at_moment: pd.DataFrame  # the rows of one interval
 
 
-def read_households(folder: Folder, hours: Floats, kits: Sequence[str]) -> Households:
+def read_households(folder: Folder, hours: Floats, kits: Sequence[str], moment: int) -> Households:
     """The file has a row for each interval and household, always in the same order. `hours` is by interval."""
     shared, intervals = folder.summary.get("shared", []), len(hours)
     count = folder.summary["households"]
-    columns = ("household", *_SUMMED, "v_pu", *_OF_KITS)
+    columns = ("household", *_SUMMED, "v_pu", "pv_w", *_OF_KITS)
     soc = np.full((3, intervals), np.nan)
     of_kits = {name: np.full((intervals, len(kits)), np.nan) for name in _OF_KITS}
     sums, lowest = np.zeros((len(_SUMMED) + 2, count)), np.full((2, count), np.inf)
@@ -55,6 +55,8 @@ def read_households(folder: Folder, hours: Floats, kits: Sequence[str]) -> House
             soc[:, done : done + rows] = charged.min(axis=1), charged.mean(axis=1), charged.max(axis=1)
         for name, values in of_kits.items():
             values[done : done + rows] = grid[name][:, names.get_indexer(kits)]
+        if done <= moment < done + rows:
+            at_moment = part[(moment - done) * count :][:count]
         done += rows
     if done < intervals:
         fault = f"it has {done} of the {intervals} intervals in intervals.csv"
@@ -64,18 +66,23 @@ def read_households(folder: Folder, hours: Floats, kits: Sequence[str]) -> House
     # The slope of measured on asked power, which sensor noise does not bias.
     totals["delivered_share"] = sums[-2] / np.where(sums[-1] > 1e-6, sums[-1], np.nan)
     by_kit = {kit: {name: values[:, i] for name, values in of_kits.items()} for i, kit in enumerate(kits)}
-    return Households(pd.DataFrame(totals, index=names), shared, soc, by_kit)
+    return Households(pd.DataFrame(totals, index=names), shared, soc, by_kit, at_moment)
 
 
 def households_section(households: Households) -> Section:
     unserved = ["critical_unserved_wh", "flexible_unserved_wh"]
-    totals = households.totals.drop(households.shared).sort_values(unserved, ascending=False, kind="stable")
+    totals = households.totals.drop(households.shared)
+    lost_wh = totals[unserved].sum(axis=1)
+    wanted_wh = lost_wh + totals["critical_wh"] + totals["flexible_wh"]
+    totals = totals.assign(served=(1 - lost_wh / wanted_wh).where(lost_wh > 1e-6, 1.0))
+    totals = totals.sort_values(["served", unserved[0]], ascending=[True, False], kind="stable")
     short = totals[unserved].sum(axis=1) > 1e-6
     blocks: list[Chart | Table | str] = ["Every household got all the energy that it asked for."]
     if short.any():
-        worst = totals[:MAX_BARS]
+        worst = totals.sort_values(unserved, ascending=False, kind="stable")[:MAX_BARS]
         caption = f"{short.sum():,} of {counted(len(totals), 'household')} went short."
-        caption += f" These are the {MAX_BARS} worst served." * (len(totals) > MAX_BARS)
+        caption += " Those that lost most critical energy come first"
+        caption += f", and {MAX_BARS} are shown." if len(totals) > MAX_BARS else "."
         figure = unserved_bars(list(worst.index), *(worst[name] for name in unserved))
         blocks = [Chart("service", "Energy not served", caption, figure, rows_height_px(len(worst)))]
     columns = (
@@ -86,7 +93,7 @@ def households_section(households: Households) -> Section:
         Row(
             (
                 name,
-                percent(_served(home)),
+                percent(home.served),
                 *map(number, (home.critical_wh, home.critical_unserved_wh)),
                 *map(number, (home.flexible_wh, home.flexible_unserved_wh)),
                 number(100 * home.soc_min, 0),
@@ -99,8 +106,3 @@ def households_section(households: Households) -> Section:
     title = "Each household, the worst served first"
     table = Table("households", title, columns, rows, folded=len(rows) > MAX_BARS, source="households.csv")
     return Section("Households", [*blocks, table])
-
-
-def _served(home: Any) -> float:
-    lost_wh = home.critical_unserved_wh + home.flexible_unserved_wh
-    return 1 - lost_wh / (lost_wh + home.critical_wh + home.flexible_wh) if lost_wh > 1e-6 else 1.0

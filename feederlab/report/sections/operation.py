@@ -16,6 +16,7 @@ from plant.arrays import Floats
 COLUMNS = (
     *("time", "weather_filled", "ok", "pv_planned_w", "pv_available_w", "reserve_w", "pv_w", "battery_w"),
     *("grid_w", "load_w", "v_min_pu", "v_max_pu", "critical_unserved_w", "flexible_unserved_w"),
+    *("grid_up", "stored_wh"),
 )
 DAILY_FROM_DAYS = 15
 MAX_RINGS = 40

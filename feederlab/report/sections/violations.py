@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from feederlab.keys import FAMILIES
-from feederlab.report.parts.marks import VERMILION, axis, colour_bar, rows_axis
+from feederlab.report.parts.marks import EMPTY_CELL, VERMILION, axis, colour_bar, rows_axis
 from feederlab.report.parts.page import Chart, Row, Section, Table
 from feederlab.report.parts.tables import Folder
 
@@ -38,7 +38,7 @@ def violations_section(folder: Folder, intervals: pd.DataFrame) -> Section:
         "x0": 0.5,
         "z": counts,
         "zmin": 0,
-        "colorscale": [[0, "#f5f7fa"], [1e-9, "#fbe3d0"], [0.7, VERMILION], [1, "#7a3300"]],
+        "colorscale": [[0, EMPTY_CELL], [1e-9, "#fbe3d0"], [0.7, VERMILION], [1, "#7a3300"]],
         "colorbar": colour_bar(dtick=1) if counts.max() < 5 else colour_bar(),
         "xgap": 2,
         "ygap": 2,
@@ -56,6 +56,7 @@ def violations_section(folder: Folder, intervals: pd.DataFrame) -> Section:
     return Section(
         "Violations",
         [
+            "These are limits that were passed. They are not the causes of lost load.",
             Chart("violations", "By family and hour", caption, {"data": [heatmap], "layout": layout}, 290),
             Table("families", "What was violated", columns, rows, words=(0, 1)),
         ],

@@ -5,9 +5,12 @@ from typing import Any
 
 from markupsafe import Markup
 
+from feederlab.display.figures import KeyFigure
 from feederlab.report.parts.page import Page, Row, Section, Table, Verdict, render
-from feederlab.results.headlines import subject
+from feederlab.results.headlines import percent, subject
+from feederlab.studies.paper.design import JOINT_METHODS
 from feederlab.studies.paper.figures import Drawn
+from feederlab.studies.paper.findings import CLEAR_SAVING
 from feederlab.studies.paper.tables import LISTINGS
 
 _SECTIONS = {
@@ -17,8 +20,7 @@ _SECTIONS = {
     "Operation": ("fig5_operation", "fig6_blackout", "fig7_costs", "blackouts"),
 }
 _PICTURE = Markup(
-    '<img alt="{title}" style="display: block; max-width: 100%; margin-top: 20px" src="data:image/png;base64,{png}">'
-    '<span class="caption">{caption}</span>'
+    '<img alt="{title}" src="data:image/png;base64,{png}"><span class="caption">{caption}</span>'
 )
 _FOLDED = ("seeds", "blackouts")
 _WORDS = ("Set", "Method", "Plan assumes", "Verdict")
@@ -36,7 +38,12 @@ def report_html(paper: dict[str, Any], figures: dict[str, Drawn]) -> str:
     verdict = Verdict(
         f"{held} of {len(findings)} checks on the paper's claims hold here",
         "good" if held == len(findings) else "unsure",
-        alerts=[("good" if f["held"] else "bad", f["topic"], f["text"]) for f in findings],
+        details=[(f"{f['topic']} (holds)", f["text"]) for f in findings if f["held"]],
+        alerts=[("bad", f["topic"], f["text"]) for f in findings if not f["held"]],
+        figures=[
+            KeyFigure("Checks that hold", f"{held} of {len(findings)}", "target all", held < len(findings)),
+            *_figures(paper["tables"]),
+        ],
     )
     sections = [Section(title, [blocks[name] for name in names]) for title, names in _SECTIONS.items()]
     assumed = Table(
@@ -45,7 +52,7 @@ def report_html(paper: dict[str, Any], figures: dict[str, Drawn]) -> str:
     return render(
         Page(
             name="The paper's case study",
-            kind="paper",
+            kind="Paper",
             subject=subject(paper),
             description=f"Ding, Morstyn and McCulloch (2022), doi:{paper['doi']}",
             badges=["Synthetic weather"] * paper["weather"]["synthetic"],
@@ -53,6 +60,21 @@ def report_html(paper: dict[str, Any], figures: dict[str, Drawn]) -> str:
             sections=[*sections, Section("Assumptions", [assumed, *paper["notes"]])],
         )
     )
+
+
+def _figures(tables: dict[str, list[dict[str, Any]]]) -> list[KeyFigure]:
+    """The paper's two main claims: its method costs less, and keeps its promise."""
+    least = min(
+        (row for row in tables["table2"] if row["method"] == "evolutionary"), key=lambda row: row["saving"]
+    )
+    aims = f"target {percent(CLEAR_SAVING, 0)}; the paper has {percent(least['paper_saving'], 0)}"
+    kept = [row["kept"] for row in tables["table3"] if row["method"] in JOINT_METHODS[:2]]
+    return [
+        KeyFigure(
+            "Least saving on Bonferroni", percent(least["saving"]), aims, least["saving"] < CLEAR_SAVING
+        ),
+        KeyFigure("Joint promises kept", f"{sum(kept)} of {len(kept)}", "target all", not all(kept)),
+    ]
 
 
 def _table(name: str, rows: list[dict[str, Any]]) -> Table:
@@ -67,4 +89,5 @@ def _table(name: str, rows: list[dict[str, Any]]) -> Table:
         ],
         words=[number for number, heading in enumerate(columns) if heading in _WORDS],
         folded=name in _FOLDED,
+        keys=1 + max((n for n, heading in enumerate(columns) if heading in _WORDS[:3]), default=0),
     )
