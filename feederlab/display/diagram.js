@@ -22,7 +22,9 @@ const watts = (value) =>
 
 class Diagram {
   static MOST_IN_FULL = 64; // of nodes; in a larger feeder each household is a dot
-  static MOST_LOOPS_WIRED = 8; // with more, each loop's two ends get the same number and no wire
+  // With more loops or spines than these, the two ends of each loop's line get a number and no wire.
+  static MOST_LOOPS = 8;
+  static MOST_SPINES = 3;
   static FULL = { pitch: 106, widest: 132, bar: 38, riser: 33, drop: 30, lane: 8, below: 104 };
   static DOTS = { pitch: 15, widest: 26, bar: 0, riser: 6, drop: 12, lane: 4, below: 14 };
   static NOISE_W = 0.05;
@@ -68,22 +70,25 @@ class Diagram {
     if (!width || width === this.width) return;
     this.width = width;
     // How many spines run down the right side is known only once the rows are.
-    let plan, spines = 0;
-    while ((plan = this.plan(spines)).spines > spines) spines = plan.spines;
+    let plan, spines = 0, mostLoops = Diagram.MOST_LOOPS;
+    while ((plan = this.plan(spines, mostLoops)).spines > spines) {
+      if (plan.spines > Diagram.MOST_SPINES && mostLoops) [spines, mostLoops] = [0, 0];
+      else spines = plan.spines;
+    }
     this.draw(plan);
     if (this.moment) this.show(this.moment);
   }
 
   // Where everything goes.
 
-  plan(spines) {
+  plan(spines, mostLoops) {
     const { pitch, widest, lane, drop, below } = this.size, left = 12;
     const room = this.width - left - 4 - spines * lane;
     const columns = Math.max(Math.min(Math.floor(room / pitch), this.nodes.length - 1), 1);
     const step = Math.max(Math.min(room / columns, widest), pitch);
     const places = this.nodes.map((_, index) =>
       index ? { row: Math.floor((index - 1) / columns), x: left + (((index - 1) % columns) + 0.5) * step, drops: 0, stubs: 0 } : { row: 0 });
-    const { nets, straight, numbered } = this.sortLinks(places);
+    const { nets, straight, numbered } = this.sortLinks(places, mostLoops);
     const rows = Array.from({ length: places.at(-1).row + 1 }, () => ({ bars: [] }));
     const spineEnds = [];
     for (const net of nets) {
@@ -122,13 +127,13 @@ class Diagram {
   }
 
   // Each link runs straight to the next node, is an end of a net, or gets a number.
-  sortLinks(places) {
+  sortLinks(places, mostLoops) {
     const ends = this.links.map((link) => ({
       link, owner: Math.min(link.from, link.to), node: Math.max(link.from, link.to), sign: link.from < link.to ? 1 : -1,
     }));
     const fed = new Set(), feeds = (end) => this.nodes[end.node].parent === end.owner && !fed.has(end.node) && fed.add(end.node);
     const tree = new Set(ends.filter(feeds)), loops = ends.filter((end) => end.owner && !tree.has(end));
-    const numbered = loops.length > Diagram.MOST_LOOPS_WIRED ? loops : [];
+    const numbered = loops.length > mostLoops ? loops : [];
     const groups = [
       ...Map.groupBy(ends.filter((end) => !end.owner || tree.has(end)), (end) => end.owner).values(),
       ...(numbered.length ? [] : loops.map((end) => [end])),
@@ -139,10 +144,9 @@ class Diagram {
       if (owner && group.length === 1 && tree.has(group[0]) && places[node].row === places[owner].row) straight.push(group[0]);
       else nets.push({ owner, ends: group });
     }
-    const slot = (node) => places[node].x - (places[node].drops++ % 4) * (this.dots ? 2 : 12);
     for (const end of nets.flatMap((net) => net.ends)) {
-      end.isFirst = !places[end.node].drops;
-      end.x = slot(end.node);
+      end.slot = places[end.node].drops++;
+      end.x = places[end.node].x - (end.slot % 4) * (this.dots ? 2 : 12);
     }
     const stub = (node) => places[node].x + (this.dots ? 0 : [-14, 14, -26, 26][places[node].stubs++ % 4]);
     for (const end of numbered) end.xs = [end.owner, end.node].map(stub);
@@ -164,6 +168,7 @@ class Diagram {
   draw({ places, nets, straight, numbered, step, height }) {
     this.svg.replaceChildren();
     this.updates = [];
+    this.stubsKey.hidden = !numbered.length;
     this.svg.setAttribute("viewBox", `0 0 ${this.width} ${height}`);
     const [cards, wires, marks] = [0, 1, 2].map(() => shape(this.svg, "g"));
     const { bar: half } = this.size;
@@ -193,9 +198,10 @@ class Diagram {
     const alone = net.owner > 0 && net.ends.length === 1;
     for (const end of net.ends) {
       const place = places[end.node], y = net.bars.get(place.row).y, middle = place.y - this.size.drop / 2 - 2 * this.dots;
-      const label = place.hasRiser || !end.isFirst ? [end.x - 7, middle + 3, "end"] : [end.x + 7, middle + 3, "start"];
-      const labelled = place.stubs < 2 && (end.isFirst || (!place.hasRiser && place.drops === 2));
-      const line = this.drawLine(layer, end, `${alone ? trunk : ""}M${end.x},${y}V${place.y}`, [end.x, middle, 0], labelled && label);
+      // There is room for a label to the right of the first drop, and to the left of the last.
+      const right = end.slot === 0 && !place.hasRiser, left = end.slot === place.drops - 1 && !place.stubs;
+      const label = right ? place.stubs < 2 && [end.x + 7, middle + 3, "start"] : left && [end.x - 7, middle + 3, "end"];
+      const line = this.drawLine(layer, end, `${alone ? trunk : ""}M${end.x},${y}V${place.y}`, [end.x, middle, 0], label);
       if (!alone && !this.dots) shape(line, "circle", { class: "joint", cx: end.x, cy: y, r: 2.5 });
     }
     if (!alone) shape(layer, "path", { class: net.owner ? "wire" : "busbar", d: trunk });
@@ -230,12 +236,12 @@ class Diagram {
     shape(group, "path", { class: "sign", d: "M11,22q4,-9 8,0t8,0M110,16q2.5,-5 5,0t5,0M121,27h9M121,31h9" });
     const breaker = shape(group, "path", { class: "wire breaker" });
     for (const cx of [58, 84]) shape(group, "circle", { class: "joint", cx, cy: 22, r: 2.5 });
-    const state = shape(group, "text", { class: "name", x: inlet + 12, y: 20 }), power = shape(group, "text", { x: inlet + 12, y: 35 });
+    const state = shape(group, "text", { class: "name", x: inlet + 12, y: 26 }), power = shape(group, "text", { x: inlet + 12, y: 41 });
     this.updates.push(({ grid_up, grid_w }) => {
       group.classList.toggle("down", !grid_up);
       breaker.setAttribute("d", grid_up ? "M58,22H84" : "M58,22l22,-14");
       say(state, grid_up ? "Grid up" : "Grid down");
-      say(power, grid_w ? `${watts(grid_w)} through the converter` : "The converter is idle");
+      say(power, grid_up && grid_w !== null ? `${watts(grid_w)} through the converter` : "");
     });
   }
 
@@ -337,9 +343,7 @@ class Diagram {
       symbol(shape(shape(entry, "svg", { viewBox: "-12 -2 24 22", class: this.dots ? "dots" : "" }), "g", { class: state }));
       entry.append(words);
     }
-    if (this.links.filter((link) => link.from && link.to).length - this.nodes.filter((node) => node.parent).length > Diagram.MOST_LOOPS_WIRED) {
-      key.appendChild(document.createElement("span")).textContent = this.dots
-        ? "A blue stub is one end of a line that closes a loop." : "Blue stubs with the same number are one line.";
-    }
+    const words = this.dots ? "A blue stub is one end of a line that closes a loop." : "Blue stubs with the same number are one line.";
+    this.stubsKey = key.appendChild(Object.assign(document.createElement("span"), { textContent: words }));
   }
 }

@@ -95,7 +95,7 @@ def _outwards(feeder: Feeder, homes: dict[int, list[int]]) -> list[tuple[int, in
         bus, parent = waiting.pop()
         if bus not in parents:
             parents[bus] = parent
-            in_order = sorted(neighbours[bus], key=lambda other: (homes[other] or [np.inf], other))
+            in_order = sorted(neighbours[bus], key=lambda other: (not homes[other], homes[other], other))
             waiting += [(other, bus) for other in reversed(in_order)]
     children, size = defaultdict(list), dict.fromkeys(parents, 1)
     for bus, parent in reversed(parents.items()):

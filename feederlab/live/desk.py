@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from feederlab.bench.loop import BenchLoop
 from feederlab.cosim.kits import StopRun
 from feederlab.cosim.outside import AS_MODELLED, Inputs
+from plant.signals import Faults
 from plant.steps import Steps
 
 SHOWN_H = 6
@@ -20,6 +21,7 @@ class Point(NamedTuple):
 
     tick: int
     grid_up: bool
+    scripted_outage: bool
     pv_w: float
     load_w: float
     battery_w: float
@@ -50,6 +52,10 @@ class Desk:
                 self.points.append(self._point(tick, steps[-1:]))
         return self.inputs
 
+    def scripted(self, tick: int) -> Faults:
+        """The scenario's own faults in the step that ends at `tick`."""
+        return self.loop.setup.timeline.status(tick - 1).faults
+
     def _point(self, tick: int, step: Steps) -> Point:
         total, village = step.means.total, self.loop.setup.village
         v_pu = step.home["household_v"] / village.feeder.voltage_v
@@ -63,7 +69,8 @@ class Desk:
             v_pu.min(),
             v_pu.max(),
         )
-        return Point(tick, step.faults[0].grid_up, *(round(float(value), 4) for value in values))
+        grid = step.faults[0].grid_up, not self.scripted(tick).grid_up
+        return Point(tick, *grid, *(round(float(value), 4) for value in values))
 
     def act(self, action: Any, household: Any = None) -> None:
         """A button. Raises `ValueError`."""

@@ -1,123 +1,90 @@
-// Users' text only ever reaches the page through textContent.
-"use strict";
 
-const POLL_MS = 150, PATIENCE_MS = 4000, ROW_PX = 54, LANE_PX = 16, CHART_PX = 116;
+// The live page. It follows diagram.js in one script. Users' text reaches it only through textContent.
+
+const POLL_MS = 150, PATIENCE_MS = 4000, CONFIRMED_WITHIN_MS = 1000, CHART_PX = 116, MOST_NAMED = 4;
 const CHARTS = [
   { title: "Power, W", scale: 1, least: () => [0, 1], series: [
-    ["PV", "pv_w", "#e69f00"], ["load", "load_w", "#1f2933"], ["battery", "battery_w", "#009e73"],
-    ["grid", "grid_w", "#0072b2"], ["not served", "unserved_w", "#d55e00"]] },
+    ["PV", "pv_w", "#e69f00"], ["load", "load_w", "var(--ink)"], ["battery", "battery_w", "#009e73"],
+    ["grid", "grid_w", "var(--link)"], ["not served", "unserved_w", "#d55e00"]] },
   { title: "Charge, %", scale: 100, least: () => [0, 100], series: [["all batteries", "soc", "#009e73"]] },
   { title: "Voltage, % of nominal", scale: 100, least: () => layout.band_pu.map(pu => 100 * pu), series: [
-    ["lowest", "v_min_pu", "#0072b2"], ["highest", "v_max_pu", "#cc79a7"]] },
+    ["lowest", "v_min_pu", "var(--link)"], ["highest", "v_max_pu", "#cc79a7"]] },
 ];
 const byId = id => document.getElementById(id);
-let layout, state, gridRow, refusal = "";
+// Each action's name, and how a state of the bench shows that it was carried out.
+const ACTIONS = {
+  cut: ["Cut the grid", (now) => now.cut],
+  restore: ["Restore the grid", (now) => !now.cut],
+  fail: ["Fail battery", (now, home) => now.failed.includes(home)],
+  repair: ["Repair", (now, home) => !now.failed.includes(home)],
+  stop: ["Stop the bench", (now) => Boolean(now.over)],
+};
+const orders = new Map(); // by button: the last one that was sent, until the bench confirms it
+let layout, state, diagram, rows, shownTop;
 
 function add(parent, tag, className = "", text = "") {
   return parent.appendChild(Object.assign(document.createElement(tag), { className, textContent: text }));
 }
 
-function draw(parent, tag, attributes = {}, text = "") {
-  const shape = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
-  for (const [name, value] of Object.entries(attributes)) shape.setAttribute(name, value);
-  shape.textContent = text;
-  return shape;
-}
-
-// Replacing the text of a button under the pointer would swallow its click.
-function say(element, text) {
-  if (element.textContent !== text) element.textContent = text;
-}
-
-const fixed = (value, digits) => value === null ? "–" : (Number(value.toFixed(digits)) + 0).toFixed(digits);
-const watts = value => Math.abs(value) < 1000 ? `${fixed(value, Math.abs(value) < 100 ? 1 : 0)}\u00a0W` : `${fixed(value / 1000, 1)}\u00a0kW`;
-const flow = value => (Math.abs(value) < 0.05 ? "" : value > 0 ? "↓ " : "↑ ") + watts(Math.abs(value));
-
-async function call(path, order) {
-  const posted = order && { method: "POST", body: JSON.stringify(order) };
-  const reply = await fetch(path + location.search, { signal: AbortSignal.timeout(PATIENCE_MS), ...posted });
+async function get(path) {
+  const reply = await fetch(path + location.search, { signal: AbortSignal.timeout(PATIENCE_MS) });
   if (!reply.ok) throw new Error(await reply.text());
-  return order ? null : reply.json();
+  return reply.json();
 }
 
-function act(action, household) {
-  refusal = "";
-  call("act", { action, household }).catch(() => { refusal = `“${action}” did not reach the bench.`; });
+// A stalled bench still carries out an order when it wakes, and a reply may be lost. So silence is never
+// called a failure: only the bench itself can refuse.
+async function act(button, action, home) {
+  const order = { action, home, sentAt: performance.now() };
+  orders.set(button, order);
+  setTimeout(showOrders, CONFIRMED_WITHIN_MS + 20);
+  try {
+    const body = JSON.stringify({ action, household: layout?.households[home] });
+    const reply = await fetch(`act${location.search}`, { method: "POST", body });
+    if (!reply.ok) order.refusal = await reply.text();
+    else if (orders.get(button) === order) orders.delete(button);
+  } catch {
+    // The next state will tell.
+  }
+  showOrders();
 }
 
-function addRow(name) {
-  const box = add(byId("rows"), "div", "row");
-  const parts = ["flow", "name", "volts", "charge", "detail"].map(part => [part, add(box, "span", part)]);
-  const cells = { box, ...Object.fromEntries(parts) };
-  cells.name.textContent = cells.name.title = name;
-  return cells;
+function showOrders() {
+  const sentences = [];
+  for (const [button, { action, home, sentAt, refusal }] of orders) {
+    const [name, isDone] = ACTIONS[action], what = `“${name}”${home === undefined ? "" : ` at ${layout.labels[home]}`}`;
+    if (state && (state.over || isDone(state, home))) orders.delete(button);
+    else if (refusal) sentences.push(`The bench refused ${what}. ${refusal}`);
+    else if (performance.now() - sentAt >= CONFIRMED_WITHIN_MS) {
+      sentences.push(`${what} is not confirmed yet.${action === "stop" ? " If it cannot wait, cut the kits' power." : ""}`);
+    }
+  }
+  tell("orders", sentences.join(" "));
+}
+
+function tell(id, text, tone) {
+  byId(id).hidden = !text;
+  say(byId(id), text);
+  if (tone !== undefined) byId(id).className = tone;
 }
 
 function build() {
   document.title = byId("name").textContent = layout.name;
-  const svg = byId("lines"), x = row => 10 + row.lane * LANE_PX, y = index => (index + 1.5) * ROW_PX;
-  svg.setAttribute("width", 24 + Math.max(...layout.rows.map(row => row.lane)) * LANE_PX);
-  svg.setAttribute("height", (layout.rows.length + 1) * ROW_PX);
-  gridRow = addRow("AC grid");
-  layout.rows.forEach((row, index) => {
-    if (row.tie) {  // it leaves each end a little below the bus, so that it crosses no other bus's mark
-      const [from, to] = row.ends.map(end => [x(layout.rows[end]), y(end)]), dip = ROW_PX / 4;
-      const leg = ([left, top]) => `M ${left} ${top} l ${LANE_PX / 2} ${dip} H ${x(row)} V ${y(index)}`;
-      row.line = draw(svg, "path", { class: "tie", d: `${leg(from)} ${leg(to)} h ${LANE_PX / 2}` });
-      return;
-    }
-    const from = row.above === null ? `${x(row)} ${y(-1)}` : `${x(layout.rows[row.above])} ${y(row.above)}`;
-    row.line = draw(svg, "path", { d: `M ${from} V ${y(index)} H ${x(row)}` });
-  });
-  draw(svg, "path", { d: `M 2 ${y(-1) - 8} q 4 -9 8 0 t 8 0` });
-  layout.rows.forEach((row, index) => {
-    const isHome = row.home !== null, name = isHome ? layout.households[row.home] : row.name;
-    row.cells = addRow(name);
-    if (row.tie) return;
-    row.mark = isHome ? draw(svg, "circle", { cx: x(row), cy: y(index), r: 6 })
-      : draw(svg, "rect", { x: x(row) - 9, y: y(index) - 3, width: 18, height: 6 });
-    if (!isHome || !layout.has_battery[row.home]) return;
-    row.bar = add(row.cells.charge, "progress");
-    row.percent = add(row.cells.charge, "span");
-    row.button = add(row.cells.box, "button", "", "Fail battery");
-    row.button.onclick = () => act(state.failed.includes(row.home) ? "repair" : "fail", name);
+  diagram = new Diagram(byId("feeder"), layout.wiring);
+  const header = document.querySelector("header");
+  new ResizeObserver(() => document.body.style.setProperty("--pinned", `${header.offsetHeight}px`)).observe(header);
+  rows = layout.households.map((name, home) => {
+    const row = add(byId("kits"), "tr");
+    add(row, "td", "", layout.labels[home]).title = name;
+    const place = add(row, "td"), button = layout.wiring.has_battery[home] && add(place, "button", "", ACTIONS.fail[0]);
+    if (button) button.onclick = () => act(button, state.failed.includes(home) ? "repair" : "fail", home);
+    return { name, button, cells: Array.from({ length: 6 }, () => add(row, "td")) };
   });
   for (const chart of CHARTS) {
     const figure = add(byId("charts"), "figure"), caption = add(figure, "figcaption");
     add(caption, "b", "", chart.title);
     for (const [label, , colour] of chart.series) add(caption, "span", "", label).style.setProperty("--colour", colour);
-    chart.svg = draw(figure, "svg", { height: CHART_PX, role: "img", "aria-label": chart.title });
-  }
-}
-
-function showFeeder(plant) {
-  say(gridRow.flow, flow(plant.grid_w));
-  say(gridRow.detail, !layout.has_grid ? "none" : plant.grid_up ? "up" : "down");
-  for (const { tie, cells, line, ends } of layout.rows.filter(row => row.tie)) {
-    const open = plant.cut_lines.includes(tie), sent = plant.line_w[tie];
-    line.classList.toggle("open", open);
-    const [from, to] = (sent < 0 ? ends.toReversed() : ends).map(end => layout.rows[end].name);
-    say(cells.flow, open ? "line cut" : watts(Math.abs(sent)));
-    say(cells.detail, `a line that closes a loop, from ${from} to ${to}`);
-  }
-  for (const row of layout.rows.filter(row => !row.tie)) {
-    const { cells, home, bus } = row, volts = bus === null ? plant.household_v[home] : plant.bus_v[bus];
-    const open = bus === 0 ? !plant.grid_up : plant.cut_lines.includes(bus), pu = volts / layout.nominal_v;
-    row.line.classList.toggle("open", open);
-    say(cells.flow, open && bus ? "line cut" : flow(bus === null ? plant.drawn_w[home] : plant.line_w[bus]));
-    say(cells.volts, `${fixed(volts, 1)} V`);
-    cells.volts.classList.toggle("bad", pu < layout.band_pu[0] || pu > layout.band_pu[1]);
-    if (home === null) continue;
-    const dark = plant.dark[home], failed = plant.failed.includes(home);
-    for (const element of [cells.box, row.mark]) element.classList.toggle("dark", dark);
-    say(cells.name, (dark ? "DARK " : "") + layout.households[home]);
-    const battery = failed ? "failed" : row.bar ? watts(plant.battery_w[home]) : "none";
-    say(cells.detail, `PV ${watts(plant.pv_w[home])}, load ${watts(plant.load_w[home])}, battery ${battery}`);
-    cells.detail.classList.toggle("bad", failed);
-    if (!row.bar) continue;
-    row.bar.value = plant.soc[home];
-    say(row.percent, `${fixed(100 * plant.soc[home], 0)}%`);
-    say(row.button, state.failed.includes(home) ? "Repair" : "Fail battery");
+    chart.svg = shape(figure, "svg", { height: CHART_PX, role: "img", "aria-label": chart.title });
   }
 }
 
@@ -132,75 +99,118 @@ function showChart({ svg, series, scale, least }, points) {
   points.forEach((point, index) => {
     if (!index || point.grid_up) return;
     const from = x(points[index - 1]);
-    draw(svg, "rect", { x: from, y: top, width: x(point) - from + 0.5, height: bottom - top });
+    shape(svg, "rect", { class: point.scripted_outage ? "scripted" : "by-hand", x: from, y: top, width: x(point) - from + 0.5, height: bottom - top });
   });
   const zeroFits = low < 0 && y(0) < bottom - 12 && y(0) > top + 12;
   for (const value of zeroFits ? [low, 0, high] : [low, high]) {
-    draw(svg, "line", { x1: left, x2: right, y1: y(value), y2: y(value) });
-    draw(svg, "text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, value);
+    shape(svg, "line", { x1: left, x2: right, y1: y(value), y2: y(value) });
+    shape(svg, "text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, value);
   }
-  draw(svg, "text", { x: left, y: CHART_PX - 3 }, state.ends[0]);
-  draw(svg, "text", { x: right, y: CHART_PX - 3, "text-anchor": "end" }, state.ends[1]);
-  for (const [, key, stroke] of series) {
-    draw(svg, "polyline", { stroke, points: points.map(point => `${x(point)},${y(point[key] * scale)}`).join(" ") });
-  }
-}
-
-function showTables() {
-  byId("service").replaceChildren();
-  for (const [label, text] of state.service.length ? state.service : [["", "Nothing is recorded yet."]]) {
-    add(byId("service"), "dt", "", label);
-    add(byId("service"), "dd", "", text);
-  }
-  byId("kits").replaceChildren();
-  for (const kit of state.kits) {
-    const row = add(byId("kits"), "tr", ["stale", "stopped", "safe"].includes(kit.link) ? "bad" : "");
-    const figures = [kit.asked_w, kit.measured_w, kit.rms_w].map(value => fixed(value, 2));
-    for (const text of [kit.household, kit.link, ...figures, fixed(kit.round_trip_ms, 1)]) add(row, "td", "", text);
+  shape(svg, "text", { x: left, y: CHART_PX - 3 }, state.ends[0]);
+  shape(svg, "text", { x: right, y: CHART_PX - 3, "text-anchor": "end" }, state.ends[1]);
+  for (const [, key, colour] of series) {
+    const line = shape(svg, "polyline", { points: points.map(point => `${x(point)},${y(point[key] * scale)}`).join(" ") });
+    line.style.setProperty("--colour", colour);
   }
 }
 
-function showStatus(text, bad) {
-  say(byId("status"), [refusal, text].join(" ").trim());
-  byId("status").classList.toggle("bad", bad || refusal !== "");
+function showCharts() {
+  if (state?.points.length) CHARTS.forEach(chart => showChart(chart, state.points));
 }
 
+function showTop(top) {
+  if (shownTop === (shownTop = JSON.stringify(top))) return;
+  byId("verdict").className = top.tone;
+  say(byId("verdict").firstElementChild, top.verdict);
+  const details = byId("details").lastElementChild;
+  for (const list of [byId("story"), byId("figures"), details]) list.replaceChildren();
+  for (const sentence of top.story) add(byId("story"), "span", "", `${sentence} `);
+  for (const [label, value, note, missed] of top.figures) {
+    const box = add(byId("figures"), "div", missed ? "missed" : "");
+    add(box, "dt", "", label);
+    const figure = add(box, "dd");
+    add(figure, "strong", "", value);
+    if (missed) add(figure, "em", "", "✕ Missed");
+    add(figure, "span", "", note);
+  }
+  for (const [label, text] of top.details) {
+    add(details, "dt", "", label);
+    add(details, "dd", "", text);
+  }
+  byId("details").hidden = false;
+}
+
+function showRows({ plant, scripted, failed, kits, over }) {
+  const kitOf = new Map(kits.map(kit => [kit.household, kit]));
+  rows.forEach(({ name, button, cells }, home) => {
+    const kit = kitOf.get(name), byHand = failed.includes(home);
+    const troubles = [
+      plant?.dark[home] && "dark",
+      scripted?.failed.includes(home) ? "battery failed in the scenario" : byHand && "battery failed by hand",
+    ].filter(Boolean);
+    const figures = kit ? [kit.link, ...[kit.asked_w, kit.measured_w, kit.rms_w].map(w => fixed(w, 2)), fixed(kit.round_trip_ms, 1)] : ["no kit"];
+    [troubles.join(", ") || "–", ...figures].forEach((text, column) => say(cells[column], text));
+    cells[0].classList.toggle("bad", troubles.length > 0);
+    cells[1].classList.toggle("bad", ["stale", "stopped", "safe"].includes(kit?.link));
+    if (!button) return;
+    say(button, ACTIONS[byHand ? "repair" : "fail"][0]);
+    button.disabled = Boolean(over);
+  });
+}
+
+function whoIsDark(plant) {
+  const dark = layout.labels.filter((_, home) => plant.dark[home]), more = dark.length - MOST_NAMED;
+  if (!dark.length) return "Nobody is dark.";
+  if (dark.length === layout.household_count && dark.length > 1) return `All ${dark.length} households are dark.`;
+  return `Dark: ${dark.slice(0, MOST_NAMED).join(", ")}${more > 0 ? ` and ${more} more` : ""}.`;
+}
+
+function gridInWords({ plant, cut, scripted }) {
+  if (!layout.wiring.has_grid) return "There is no grid.";
+  if (plant.grid_up) return cut ? "The grid is cut from the next plant step." : "Grid up.";
+  if (scripted.outage) return `Grid down, in the scenario's own outage${cut ? ", and also cut by hand" : ""}.`;
+  return cut ? "Grid down, cut by hand." : "The grid is back from the next plant step.";
+}
+
+// A text and its tone.
 function situation({ plant, cut, over }) {
-  if (over) return [over === "complete" ? "The run is complete." : `The run has ended: ${over}.`, over !== "complete"];
-  if (!plant) return ["Preparing the controller.", false];
-  const dark = plant.dark.filter(Boolean).length, lights = dark ? `${dark} of ${layout.household_count} households dark.` : "Nobody is dark.";
-  const grid = !layout.has_grid ? "Off grid." : plant.grid_up ? (cut ? "The grid is cut from the next plant step." : "Grid up.")
-    : cut ? "Grid down, cut by hand." : "Grid down.";
-  return [`${grid} ${lights}`, dark > 0 || cut || (layout.has_grid && !plant.grid_up)];
+  if (over) return over === "complete" ? ["The run is complete.", ""] : [`The run has ended: ${over}.`, "bad"];
+  if (!plant) return ["Preparing the controller.", ""];
+  const islanded = layout.wiring.has_grid && (cut || !plant.grid_up);
+  return [`${whoIsDark(plant)} ${gridInWords(state)}`, plant.dark.includes(true) ? "bad" : islanded ? "unsure" : "good"];
 }
 
 function show(changed) {
   const late = state.late_steps ? ` · late steps: ${state.late_steps}` : "";
-  say(byId("clock"), `${state.time ?? ""} · ${layout.controller} · speed ${layout.speed}${late}`);
-  showStatus(...situation(state));
-  byId("zero").hidden = !state.zero;
-  byId("zero").classList.toggle("bad", !state.zero?.safe);
-  say(byId("zero"), state.zero ? `${state.zero.safe ? "Stopped: " : ""}${state.zero.words}.` : "");
-  say(byId("grid"), state.cut ? "Restore the grid" : "Cut the grid");
-  for (const button of document.querySelectorAll("button:not(#stop)")) button.disabled = Boolean(state.over);
-  byId("grid").disabled ||= !layout.has_grid;
-  if (state.plant) showFeeder(state.plant);
-  if (changed && state.points.length) CHARTS.forEach(chart => showChart(chart, state.points));
-  showTables();
+  say(byId("clock"), `${state.time ?? "Bench"} · ${layout.controller} · speed ${layout.speed}${late}`);
+  tell("status", ...situation(state));
+  tell("zero", state.zero ? `${state.zero.safe ? "Stopped: " : ""}${state.zero.words}.` : "", state.zero?.safe ? "good" : "bad");
+  tell("folder", state.over ? `The results and their report are in ${layout.folder}` : "");
+  say(byId("grid"), ACTIONS[state.cut ? "restore" : "cut"][0]);
+  byId("grid").disabled = Boolean(state.over) || !layout.wiring.has_grid;
+  if (state.top) showTop(state.top);
+  if (changed && state.plant) diagram.show(state.plant);
+  if (changed) showCharts();
+  showRows(state);
+  showOrders();
 }
 
 async function poll() {
   let answer;
   try {
     if (!layout) {
-      layout = await call("layout");
+      layout = await get("layout");
       build();
     }
-    answer = await call("state");
+    answer = await get("state");
   } catch {
-    if (!state?.over) showStatus("No contact with the bench, so these figures are old. Look at its terminal.", true);
+    if (!state?.over) {
+      tell("status", "No contact with the bench, so these figures are old. Look at its terminal.", "bad");
+      // A tab in the background is woken too seldom to see the end.
+      if (layout) tell("folder", `If the run has ended, its results are in ${layout.folder}`);
+    }
   }
-  document.body.classList.toggle("old", !answer);
+  document.body.classList.toggle("old", !answer && !state?.over);
   if (answer) {
     const changed = answer.time !== state?.time;
     state = answer;
@@ -209,6 +219,8 @@ async function poll() {
   if (answer || !state?.over) setTimeout(poll, answer ? POLL_MS : 1000);
 }
 
-byId("grid").onclick = () => act(state.cut ? "restore" : "cut");
-byId("stop").onclick = () => act("stop");
+byId("grid").onclick = () => act(byId("grid"), state.cut ? "restore" : "cut");
+byId("stop").onclick = () => act(byId("stop"), "stop");
+addEventListener("resize", showCharts);
+addEventListener("beforeprint", () => (byId("details").open = true));
 poll();

@@ -12,14 +12,15 @@ from socketserver import ThreadingTCPServer
 from threading import Thread
 from urllib.parse import parse_qs
 
+from feederlab.display import asset
 from feederlab.live import view
 from feederlab.live.desk import Desk
 
 MAX_BODY_BYTES = 4096
-_FILES = {
-    "/": ("page.html", "text/html"),
-    "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
+_FILES = {  # each with its kind, and the shared file that goes before it
+    "/": ("page.html", "text/html", None),
+    "/page.css": ("page.css", "text/css", "style.css"),
+    "/page.js": ("page.js", "text/javascript", "diagram.js"),
 }
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -55,11 +56,13 @@ class _Handler(BaseHTTPRequestHandler):
             return
         server = self.server
         if path in _FILES:
-            name, kind = _FILES[path]
-            text = files(__package__).joinpath(name).read_text(encoding="utf-8")
+            name, kind, shared = _FILES[path]
+            text = (asset(shared) if shared else "") + files(__package__).joinpath(name).read_text(
+                encoding="utf-8"
+            )
             self._reply(HTTPStatus.OK, text.replace("{token}", server.token), kind)
         elif path in ("/layout", "/state"):
-            data = view.layout(server.desk) if path == "/layout" else view.state(server.desk, server.folder)
+            data = (view.layout if path == "/layout" else view.state)(server.desk, server.folder)
             self._reply(HTTPStatus.OK, json.dumps(data), "application/json")
         else:
             self._reply(HTTPStatus.NOT_FOUND, "There is no such page.")

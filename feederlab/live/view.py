@@ -1,7 +1,6 @@
 """The bench's present state as plain data for the page."""
 
 import math
-from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,19 +8,24 @@ from typing import Any
 import numpy as np
 
 from feederlab.bench.status import KitStatus
+from feederlab.display.diagram import Moment, wiring
+from feederlab.display.figures import run_figures
+from feederlab.display.names import short_labels
 from feederlab.errors import InputError
+from feederlab.keys import Summary
 from feederlab.live.desk import Desk
 from feederlab.results.headlines import headlines
 from feederlab.results.result import read_summary
+from feederlab.results.story import story
 from feederlab.scoring.service import light
+from feederlab.setup.clock import Clock
 from plant.steps import Steps
 from plant.village import Village
 
-_TIE_LANES = 4  # more would not fit a phone
-_SERVICE = ("Lights on", "Energy served", "Supply firm", "Not served", "Bill", "Lights out", "Also")
+_LABEL_CHARACTERS = 24
 
 
-def layout(desk: Desk) -> dict[str, Any]:
+def layout(desk: Desk, folder: Path) -> dict[str, Any]:
     """What does not change during a run."""
     setup = desk.loop.setup
     village = setup.village
@@ -29,48 +33,13 @@ def layout(desk: Desk) -> dict[str, Any]:
         "name": setup.scenario.name,
         "controller": setup.controller.label,
         "speed": desk.loop.status().speed,
+        "folder": str(folder.absolute()),
         "households": village.households,
+        "labels": short_labels(village.households, _LABEL_CHARACTERS),
         "household_count": village.household_count,
-        "has_battery": (village.battery_wh > 0).tolist(),
-        "has_grid": bool(village.grid_w),
-        "nominal_v": village.feeder.voltage_v,
         "band_pu": [village.v_min_pu, village.v_max_pu],
-        "rows": _diagram(village),
+        "wiring": wiring(village),
     }
-
-
-def _diagram(village: Village) -> list[dict[str, Any]]:
-    """The feeder as rows from the busbar down. Where it forks, the branches step aside, but for one long one.
-
-    Each line that closes a loop gets a row and a lane of its own at the end, and `ends` has the rows that it joins.
-    """
-    feeder = village.feeder
-    homes, children, size = defaultdict(list), defaultdict(list), np.ones(len(feeder.buses))
-    for home, bus in enumerate(feeder.household_bus.tolist()):
-        homes[bus].append(home)
-    tree = len(feeder.buses) - 1
-    for near, far in feeder.line_ends[:tree][::-1].tolist():
-        children[near].append(far)
-        size[near] += size[far]
-    rows: list[dict[str, Any]] = []
-    waiting: list[tuple[int, int | None, int]] = [(0, None, 0)]
-    while waiting:
-        bus, above, lane = waiting.pop()
-        here, alone = len(rows), bus > 0 and len(homes[bus]) == 1
-        sole = homes[bus][0] if alone else None
-        rows.append({"bus": bus, "name": feeder.buses[bus], "home": sole, "above": above, "lane": lane})
-        if not alone:
-            rows += [{"bus": None, "home": own, "above": here, "lane": lane + 1} for own in homes[bus]]
-        branches = sorted(children[bus], key=lambda child: -size[child])
-        straight = len(branches) == 1 or (len(branches) > 1 and size[branches[0]] > size[branches[1]])
-        waiting += [(child, here, lane + (rank > 0 or not straight)) for rank, child in enumerate(branches)]
-    row_of = {row["bus"]: number for number, row in enumerate(rows)}
-    first_lane = max(row["lane"] for row in rows) + 1
-    for tie, (near, far) in enumerate(feeder.line_ends[tree:].tolist()):
-        name, lane = feeder.line_ids[tree + tie], first_lane + tie % _TIE_LANES
-        ends = [row_of[near], row_of[far]]
-        rows.append({"tie": tree + tie + 1, "name": name, "ends": ends, "lane": lane, "home": None})
-    return rows
 
 
 def state(desk: Desk, folder: Path) -> dict[str, Any]:
@@ -83,7 +52,6 @@ def state(desk: Desk, folder: Path) -> dict[str, Any]:
         "late_steps": status.late_steps,
         "points": [point._asdict() for point in points],
         "ends": [f"{clock.time(points[end].tick):%H:%M}" for end in (0, -1)] if points else [],
-        "service": [],
         "over": status.danger,
     }
     if zero := desk.loop.zero():
@@ -92,38 +60,56 @@ def state(desk: Desk, folder: Path) -> dict[str, Any]:
         summary = read_summary(folder)
         now["over"] = "complete" if summary["complete"] else summary["cut_short"] or now["over"]
         if summary["intervals"]:
-            now["service"] = [line for line in headlines(summary) if line[0] in _SERVICE]
+            now["top"] = _top(summary, clock)
     if latest:
+        tick, step = latest
+        scripted = desk.scripted(tick)
         now |= {
-            "time": f"{clock.time(latest[0]):%Y-%m-%d %H:%M:%S}",
-            "plant": _plant(latest[1], setup.village),
+            "time": f"{clock.time(tick):%Y-%m-%d %H:%M:%S}",
+            "plant": _moment(step, setup.village).plain(),
+            "scripted": {"outage": not scripted.grid_up, "failed": sorted(scripted.batteries)},
         }
     return now
 
 
-def _plant(step: Steps, village: Village) -> dict[str, Any]:
+def _top(summary: Summary, clock: Clock) -> dict[str, Any]:
+    """The summary is some seconds older than the plant's state, so the verdict says how far it reaches."""
+    service, lines = summary["service"], dict(headlines(summary))
+    verdict = lines.pop("Verdict")
+    if not summary["complete"]:
+        until = clock.time(clock.ticks_in(summary["hours"]))
+        verdict = verdict.replace("so far, in a run that is incomplete", f"up to {until:%H:%M}")
+        del lines["Incomplete"]
+    settled = "good" if service["sure"] and not summary["caveats"] else "unsure"
+    return {
+        "verdict": verdict[:1].upper() + verdict[1:],
+        "tone": "bad" if not service["kept"] else settled if summary["complete"] else "",
+        "story": story(summary),
+        "figures": [[f.label, f.value, f.note, f.missed] for f in run_figures(summary)],
+        "details": list(lines.items()),
+    }
+
+
+def _moment(step: Steps, village: Village) -> Moment:
     home, faults, feeder = step.home[0], step.faults[0], village.feeder
     near_v, far_v = step.bus_v[0][feeder.line_ends.T]
-    line_w = np.append(
-        0.0, (near_v - far_v) * far_v / feeder.line_ohm
-    )  # by the line's number, at its far end
-    line_w[list(faults.lines)] = 0.0
-    line_w[0] = step.feeder["grid_w"][0] - step.feeder["grid_loss_w"][0]
-    arrays = {
-        "bus_v": step.bus_v[0],
-        "line_w": line_w,
-        "drawn_w": -home["injection_w"],
-        "load_w": home["critical_w"] + home["flexible_w"],
-        "soc": home["soc"],
-        **{name: home[name] for name in ("household_v", "pv_w", "battery_w")},
-    }
-    return {name: values.round(3).tolist() for name, values in arrays.items()} | {
-        "dark": light(step).dark[0].tolist(),
-        "grid_up": faults.grid_up,
-        "grid_w": round(float(step.feeder["grid_w"][0]), 3),
-        "failed": sorted(faults.batteries),
-        "cut_lines": sorted(faults.lines),
-    }
+    line_w = (near_v - far_v) * np.minimum(near_v, far_v) / feeder.line_ohm  # as it arrives
+    line_w[[line - 1 for line in faults.lines]] = 0.0
+    return Moment(
+        grid_up=faults.grid_up,
+        dark=light(step).dark[0],
+        cut_lines=faults.lines,
+        failed_batteries=faults.batteries,
+        failed_panels=faults.panels,
+        grid_w=round(float(step.feeder["grid_w"][0]), 3),
+        line_w=line_w,
+        household_v=home["household_v"],
+        pv_w=home["pv_w"],
+        battery_w=home["battery_w"],
+        soc=home["soc"],
+        load_w=home["critical_w"] + home["flexible_w"],
+        unserved_w=home["critical_unserved_w"] + home["flexible_unserved_w"],
+    )
 
 
 def _kit(kit: KitStatus) -> dict[str, Any]:

@@ -14,9 +14,16 @@ UNSERVED = (
     ("Critical not served", "critical_unserved_w", CRITICAL),
     ("Flexible not served", "flexible_unserved_w", FLEXIBLE),
 )
-EMPTY_CELL, CALM_CELL = "#f5f7fa", "#d6e6f2"  # of heat maps
+EMPTY_CELL, CALM_CELL, MILD_CELL, GRAVE_CELL = "#f5f7fa", "#d6e6f2", "#fbd9bd", "#7a3300"  # of heat maps
 # What takes a colour's place under a dark theme. The others serve on both.
-ON_DARK = {INK: "#e4e9ee", BLUE: "#3d9bd9", EMPTY_CELL: "#1e242b", CALM_CELL: "#27455c"}
+ON_DARK = {
+    INK: "#e4e9ee",
+    BLUE: "#3d9bd9",
+    EMPTY_CELL: "#1e242b",
+    CALM_CELL: "#27455c",
+    MILD_CELL: "#6b3a1c",
+    GRAVE_CELL: "#ffd2ad",
+}
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK, GREY)
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "star", "cross")
 

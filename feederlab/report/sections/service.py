@@ -33,13 +33,13 @@ def service_section(summary: Summary) -> Section:
         if value is None and target is None:
             continue
         ends = " to ".join(percent(end, 2) for end in ci) if ci else "–"
-        cells = (title, meaning, percent(value, 2), "–" if target is None else f"{100 * target:.10g} %", ends)
+        cells = (title, percent(value, 2), "–" if target is None else f"{100 * target:.10g} %", ends, meaning)
         rows.append(Row(cells, "bad" if value is not None and value < (target or 0) else ""))
-    columns = ("Figure", "Meaning", "Delivered", "Target", "95 % confidence")
+    columns = ("Figure", "Delivered", "Target", "95 % confidence", "Meaning")
     texts = [
         f"The confidence intervals speak for weather and outages like those of the {counted(summary['days'], 'day')} "
         f"from {summary['start']}, and not for other seasons."
     ]
     if causes := [f"{_CAUSES[cause]} in {count:,}" for cause, count in service["not_firm"].items() if count]:
         texts.append(f"Of the intervals that were not firm, {'; '.join(causes)}.")
-    return Section("Service", [Table("targets", "Against the targets", columns, rows, words=(0, 1)), *texts])
+    return Section("Service", [Table("targets", "Against the targets", columns, rows, words=(0, 4)), *texts])

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 
 from feederlab.keys import FAMILIES
-from feederlab.report.parts.marks import EMPTY_CELL, VERMILION, axis, colour_bar, rows_axis
+from feederlab.report.parts.marks import (
+    EMPTY_CELL,
+    GRAVE_CELL,
+    MILD_CELL,
+    VERMILION,
+    axis,
+    colour_bar,
+    rows_axis,
+)
 from feederlab.report.parts.page import Chart, Row, Section, Table
 from feederlab.report.parts.tables import Folder
 
@@ -38,7 +46,7 @@ def violations_section(folder: Folder, intervals: pd.DataFrame) -> Section:
         "x0": 0.5,
         "z": counts,
         "zmin": 0,
-        "colorscale": [[0, EMPTY_CELL], [1e-9, "#fbe3d0"], [0.7, VERMILION], [1, "#7a3300"]],
+        "colorscale": [[0, EMPTY_CELL], [1e-9, MILD_CELL], [0.7, VERMILION], [1, GRAVE_CELL]],
         "colorbar": colour_bar(dtick=1) if counts.max() < 5 else colour_bar(),
         "xgap": 2,
         "ygap": 2,
