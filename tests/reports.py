@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 HOSTILE = ("<script>alert(1)</script>", "</script>", "<b>", "%{x}", "=1+1", "$a$ &amp;", "007")
+LONG = [f"The compound beside the water tank, north of the market, house {number:02}" for number in range(60)]
 TITLE = "</title></script><script>alert(2)</script><!--"
 
 
@@ -19,8 +20,15 @@ class Report:
         )
         data = json.loads(rest.partition("</script>")[0])
         self.charts, self.timeline = data["charts"], data["timeline"]
+        self.feeder = data["feeder"]
         self.top = _text(self.body.partition("</header>")[0])
         self.text = _text(self.body)
+
+    @property
+    def figures(self):
+        """Those in large type, by label: each one's value, and whether it is marked as missed."""
+        found = re.findall(r'<div( class="missed")?><dt>(.*?)</dt><dd><strong>(.*?)</strong>', self.body)
+        return {_text(label): (_text(value), bool(missed)) for missed, label, value in found}
 
     def table(self, name):
         body = self.body.partition(f'<table id="{name}">')[2].partition("</table>")[0].partition("<tbody>")[2]

@@ -296,7 +296,8 @@ class Diagram {
       tell(pv, moment.panels.has(home), power(moment.pv_w));
       tell(battery, moment.batteries.has(home), soc === undefined ? "" : `${fixed(100 * soc, 0)}\u202f%`);
       tell(load, false, power(moment.load_w));
-      const filled = 14 * Math.min(Math.max(soc ?? 0, 0), 1);
+      const filled = 14 * Math.min(Math.max(soc ?? 1, 0), 1);
+      battery?.level.classList.toggle("unknown", soc === undefined);
       battery?.level.setAttribute("height", filled);
       battery?.level.setAttribute("y", 17.5 - filled);
       say(volts, moment.remarks?.[home] ?? (v === undefined ? "" : `${fixed(v, 1)}\u202fV`));

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from feederlab.keys import LEAST_OWN_SHARE, Summary, credited, lookup
-from feederlab.results.headlines import NOT_RECORDED, counted, duration, money, percent
+from feederlab.results.headlines import NOT_RECORDED, counted, money, percent
 
 Lookup = Callable[[str], Any]  # from a dotted key of a summary to its value, or None
 
@@ -61,19 +61,30 @@ def bill_figure(get: Lookup, note: str) -> KeyFigure:
     return KeyFigure("Bill", money(total, get("bill.currency")), note)
 
 
+def tally_figure(label: str, good: int, of: int) -> KeyFigure:
+    """A count whose target is all."""
+    return KeyFigure(label, f"{good:,} of {of:,}", f"target {of:,}", good < of)
+
+
+def hours_lit(hours: float) -> str:
+    """Rounded down, so that lights that went out never read as having lasted."""
+    return f"{int(hours * 10 + 1e-6) / 10:.1f} h"
+
+
 def _drill_figures(drill: dict[str, Any]) -> list[KeyFigure]:
     failed, starts = drill["failed_starts"], drill["starts"]
-    transients = _none_allowed("Blackouts with a failed transient", drill["failed_transients"])
+    noun = "trials" if drill["fault"] else "blackouts"
+    transients = _none_allowed(f"{noun.capitalize()} with a failed transient", drill["failed_transients"])
     whole = f"{drill['hours']:g} h"
-    lasted = duration(int(drill["survived_h"] * 60 + 1e-6) / 60) if failed else whole
+    lasted = hours_lit(drill["survived_h"]) if failed else whole
     figures = [
         *_credit(drill["own_share"]),
         *[transients] * transients.missed,
-        KeyFigure("Blackouts survived", f"{starts - failed:,} of {starts:,}", "target all", bool(failed)),
+        tally_figure(f"{noun.capitalize()} survived", starts - failed, starts),
         KeyFigure("Shortest time with light", lasted, f"target {whole}", bool(failed)),
     ]
     if drill["served"] is not None:
-        figures.append(KeyFigure("Energy served", percent(drill["served"]), "in the blackouts; no target"))
+        figures.append(KeyFigure("Energy served", percent(drill["served"]), f"in the {noun}; no target"))
     return figures
 
 

@@ -93,11 +93,12 @@ def _outcome(runs: Sequence[Run]) -> tuple[list[Line], Tone]:
 
 def _story(runs: Sequence[Run]) -> list[str]:
     real = [run for run in runs if run["controller"] not in ORACLES]
-    sentences = [
-        f"The targets were {word} by {listed(names)}."
+    outcomes = [
+        f"{word} by {listed(names)}"
         for word, kept in (("kept", True), ("missed", False))
         if (names := [run["controller"] for run in real if run["service.kept"] is kept])
     ]
+    sentences = [f"The targets were {', and '.join(outcomes)}."]
     for run in (run for run in runs if run["controller"] in ORACLES):
         outcome = "kept them" if run["service.kept"] else "missed them"
         bill = money(run["bill.total"], run["bill.currency"])

@@ -11,7 +11,7 @@ from feederlab.report.parts.tables import Folder
 from feederlab.report.parts.time_axis import TimeAxis
 from feederlab.report.sections import bench, operation
 from feederlab.report.sections.causes import causes_sections
-from feederlab.report.sections.drill import drill_section
+from feederlab.report.sections.drill import drill_sections, worst_case_drawing
 from feederlab.report.sections.events import event_marks, events_section
 from feederlab.report.sections.households import households_section, read_households
 from feederlab.report.sections.moment import village_of, worst_interval, worst_moment
@@ -31,9 +31,11 @@ def run_page(folder: Folder) -> Page:
     events = folder.table("events.csv", ("time", "kind", "household", "detail"))
     lines = [*headlines(summary), *_warnings(summary, intervals)]
     kits = summary["bench"]["kits"] if "bench" in summary else []
-    first = [drill_section(folder)] if "drill" in summary else []
+    first = drill_sections(folder) if "drill" in summary else []
     first += [transients_section(folder)] if "transients" in summary else []
     shared, drawing, village = None, None, village_of(folder)
+    if village and "drill" in summary:
+        drawing = worst_case_drawing(folder, village, events)
     if intervals.empty:
         sections = [Section("Operation", ["No step was finished, so there is nothing to draw."])]
         first += [bench.kits_section(kits)] if kits else []

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
+import psutil
 import pytest
 from benches import PlainKit, until
 
@@ -63,12 +64,15 @@ def test_a_drill_by_hand_shows_on_the_page_and_replays_offline(browser, tmp_path
         page.click("text=Cut the grid")
         page.wait_for_selector("#status:has-text('Grid down, cut by hand')")
         page.locator("text=Fail battery").first.click()
-        page.wait_for_selector(".detail:has-text('battery failed')")
+        page.wait_for_selector("#feeder .home.failed")
+        assert "battery failed by hand" in page.inner_text("#kits tr")
         page.click("text=Restore the grid")
         page.wait_for_selector("#status:has-text('Grid up')")
         assert page.inner_text("h1") == SMALL["name"]
-        assert set(NAMES) <= set(page.locator(".name").all_text_contents())
-        assert page.locator("#kits td:first-child").all_text_contents() == NAMES
+        assert [text.split(": ")[0] for text in page.locator(".home > title").all_text_contents()] == NAMES
+        assert [cell.get_attribute("title") for cell in page.locator("#kits td:first-child").all()] == NAMES
+        assert page.inner_text("#status").startswith(("Nobody is dark", "Dark: "))
+        assert page.locator("#status").bounding_box()["y"] < 150
         assert page.locator("body script, body img").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         scored = feederlab.Result(tmp_path / "out").intervals
@@ -77,6 +81,14 @@ def test_a_drill_by_hand_shows_on_the_page_and_replays_offline(browser, tmp_path
         page.click("text=Stop the bench")
         page.wait_for_selector("#status:has-text('stopped from the live page')")
         page.wait_for_selector("#zero:has-text('all kits are at 0 W')")
+        assert page.inner_text("#folder").endswith(str(tmp_path / "out"))
+        page.wait_for_selector("#figures strong")
+        assert page.locator("#figures dt").all_text_contents() == [
+            "Lights on",
+            "Energy served",
+            "Supply firm",
+            "Bill",
+        ]
         page.close()
         assert process.wait(120) == 3
         assert "all kits are at 0 W" in process.stdout.read()
@@ -125,12 +137,42 @@ def test_a_ring_is_drawn_with_its_tie_which_feeds_a_household_whose_own_line_is_
         address,
     ):
         page.goto(address)
-        page.wait_for_selector(".flow:has-text('line cut')")
-        tie = page.locator(".row:has-text('closes a loop')")
-        assert tie.locator(".detail").inner_text().endswith(f"from {NAMES[1]} to h3")
-        assert 0.3 < float(tie.locator(".flow").inner_text().split()[0]) < 0.7  # h3's own small load
-        assert page.locator("#lines path.tie").count() == page.locator("#lines path.open").count() == 1
+        page.wait_for_selector("#feeder .line.cut")
+        lines = dict(
+            text.removeprefix("Line ").split(": ")
+            for text in page.locator(".line > title").all_text_contents()
+        )
+        assert (len(lines), lines["h3-busbar"]) == (4, "cut")
+        assert 0.3 < float(lines[f"{NAMES[1]}-h3"].split()[0]) < 0.7  # h3's own small load
         assert "Nobody is dark" in page.inner_text("#status")
+        page.close()
+
+
+def test_an_order_to_a_stalled_bench_is_never_called_failed_and_outages_are_told_apart(browser, tmp_path):
+    page = browser.new_page(color_scheme="dark")
+    page.clock.install()
+    with bench(tmp_path, "--set", "outages=[{day: 1, hours: 700}]") as (process, address):
+        page.goto(address)
+        page.wait_for_selector('#status:has-text("Grid down, in the scenario\'s own outage.")')
+        assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(20, 24, 29)"
+        psutil.Process(process.pid).suspend()
+        page.click("text=Cut the grid")
+        page.clock.fast_forward(60_000)
+        page.wait_for_selector("#status:has-text('No contact')")
+        assert page.inner_text("#orders") == "“Cut the grid” is not confirmed yet."
+        psutil.Process(process.pid).resume()
+        page.wait_for_selector("#status:has-text('and also cut by hand')")
+        assert page.is_hidden("#orders")
+
+        def lose_the_reply(route):
+            route.fetch()
+            route.abort()
+
+        page.route("**/act?*", lose_the_reply)
+        page.click("text=Restore the grid")
+        page.wait_for_selector("#status:has-text('own outage.')")
+        page.clock.fast_forward(5000)
+        assert page.is_hidden("#orders")
         page.close()
 
 

@@ -5,7 +5,7 @@ import shutil
 import warnings
 
 import pytest
-from reports import HOSTILE, TITLE
+from reports import HOSTILE, LONG, TITLE
 
 import feederlab
 from feederlab.report import write_report
@@ -35,6 +35,12 @@ def make_run(folder):
     feederlab.run(scenario(events=events, expect=expect), folder)
 
 
+def make_long_names(folder):
+    homes = {"feeder.households": [{"id": name} for name in LONG], "days": 1, "step.control_s": 3600}
+    events = [{"kind": kind, "day": 1, "households": [LONG[47]]} for kind in ("line_cut", "battery_failure")]
+    feederlab.run(scenario(events=events, outages=[{"day": 1, "at": "16:00", "hours": 2}], **homes), folder)
+
+
 def make_bench(folder):
     bench = {"faults": [{"kind": "fade", "households": [HOSTILE[2]], "capacity": 0.5}]}
     feederlab.run_bench(scenario(days=1, bench=bench), folder)
@@ -61,6 +67,7 @@ def result(tmp_path_factory):
     """Gives the folder of a kind, with its report. It is shared: use `copy_of` to change it."""
     makers = {
         "run": make_run,
+        "long_names": make_long_names,
         "bench": make_bench,
         "drill": make_drill,
         "compare": make_compare,
@@ -98,13 +105,14 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Opens a folder's report far from the village's zone. Any console message or request fails the test."""
-    context = browser.new_context(timezone_id="America/Los_Angeles", offline=True)
+    context = browser.new_context(timezone_id="America/Los_Angeles", offline=True, has_touch=True)
     context.set_default_timeout(120_000)
     trouble = []
 
-    def open_report(folder, width=1200):
+    def open_report(folder, width=1200, theme="light"):
         page, address = context.new_page(), (folder / "report.html").as_uri()
         page.set_viewport_size({"width": width, "height": 900})
+        page.emulate_media(color_scheme=theme)
         page.on("console", lambda message: trouble.append(message.text) if message.type != "log" else None)
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))

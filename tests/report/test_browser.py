@@ -1,7 +1,9 @@
 """Reports in a real browser. The `visit` fixture fails a test on any console message or request."""
 
+from collections import Counter
+
 import pytest
-from reports import HOSTILE, TITLE, enlarge
+from reports import HOSTILE, LONG, TITLE, enlarge
 
 from feederlab import Result
 from feederlab.report import write_report
@@ -68,7 +70,10 @@ def test_hostile_names_stay_text_in_labels_hover_and_tables(visit, result):
     page = visit(result("run"))
     names = labels(page, "service")
     assert sorted(names) == sorted(HOSTILE)
-    assert page.locator("#households td:first-child").all_text_contents() == names
+    assert sorted(page.locator("#households td:first-child").all_text_contents()) == sorted(names)
+    assert [title.split(": ")[0] for title in page.locator(".home > title").all_text_contents()] == list(
+        HOSTILE
+    )
     for row, name in enumerate(names):
         assert hover(page, "service", 0.02, (row + 0.5) / len(names)).startswith(f"{name}Critical: ")
     marked = hover(page, "power", 12 / 48, 0.03)
@@ -88,6 +93,74 @@ def test_a_folded_kit_draws_when_opened(visit, result):
     page.locator("summary", has_text="%{x} (emulated)").click()
     page.wait_for_selector("details:has-text('%{x} (emulated)') .scatterlayer .trace")
     assert "Measured: " in hover(page, "kit-0", 0.5)
+
+
+def test_on_a_phone_who_is_dark_comes_first_and_a_swipe_over_a_chart_scrolls(visit, result):
+    page = visit(result("long_names"), width=360)
+    first = page.locator("#story span").first
+    assert first.inner_text().startswith(f"The lights went out for {LONG[47]}")
+    assert first.bounding_box()["y"] < min(500, page.locator("#figures").bounding_box()["y"])
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    touch = page.context.new_cdp_session(page)
+    for chart in ("power", "service"):
+        x, y = spot(page, chart, 0.5)
+        ranges = f"JSON.stringify(document.getElementById('{chart}').layout.xaxis.range)"
+        before, top = page.evaluate(ranges), page.evaluate("scrollY")
+        for step, kind in enumerate(["touchStart", *["touchMove"] * 6, "touchEnd"]):
+            points = [{"x": x + 5 * step, "y": y - 25 * step}] * (kind != "touchEnd")
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        page.wait_for_function("top => scrollY > top + 80", arg=top, timeout=20_000)
+        assert page.evaluate(ranges) == before
+
+
+def test_long_names_that_differ_at_their_end_stay_apart(visit, result):
+    page = visit(result("long_names"))
+    in_diagram = page.locator("#feeder .home .name").all_text_contents()
+    assert [label[-2:] for label in in_diagram] == [name[-2:] for name in LONG]
+    assert page.locator("#feeder .dark .name").text_content().endswith("47")
+    on_axis = labels(page, "service")
+    assert len(set(on_axis)) == len(on_axis) == 20
+    assert on_axis[0].endswith("47")
+    assert set(page.locator("#households td:first-child").all_text_contents()) == set(LONG)
+
+
+# As the page is when the browser takes its picture: this listener comes after the report's own.
+ON_PAPER = """addEventListener("beforeprint", () => {
+  const all = (selector) => [...document.querySelectorAll(selector)], box = (x) => x.getBoundingClientRect();
+  const body = box(document.body);
+  window.onPaper = {
+    mm: body.width * 25.4 / 96,
+    beyond: all("td, th, .main-svg, .point, .home").filter((x) => box(x).right > body.right + 1).length,
+    cells: all("td, th").filter((x) => x.checkVisibility()).map((x) => x.textContent),
+    undrawn: all(".chart").filter((x) => !x.checkVisibility() || !x.querySelector(".trace, .hm")).length,
+    papers: [...new Set(all(".chart").map((x) => x.layout.template.layout.paper_bgcolor))],
+  };
+})"""
+
+
+@pytest.mark.parametrize("kind", ["bench", "sweep"])
+def test_a4_loses_no_column_point_or_folded_table_and_is_light(visit, result, kind):
+    page = visit(result(kind), width=1600, theme="dark")
+    state = "[...document.querySelectorAll('details')].map(fold => fold.open)"
+    cells, folds = page.locator("td, th").all_text_contents(), page.evaluate(state)
+    assert not all(folds)
+    page.evaluate(ON_PAPER)
+    page.pdf(format="A4")
+    paper = page.evaluate("onPaper")
+    assert paper["mm"] <= 210 - 2 * 12 + 0.1
+    assert (paper["beyond"], paper["undrawn"], paper["papers"]) == (0, 0, ["#fff"])
+    assert not Counter(cells) - Counter(paper["cells"])
+    assert (page.locator("td, th").all_text_contents(), page.evaluate(state)) == (cells, folds)
+
+
+def test_the_page_and_its_charts_follow_the_systems_theme(visit, result):
+    page = visit(result("run"), theme="dark")
+    colours = """[getComputedStyle(document.body).backgroundColor,
+                  document.querySelector('#power .main-svg').style.background,
+                  document.querySelector('#soc .trace:last-child .js-line').style.stroke]"""
+    assert page.evaluate(colours) == ["rgb(20, 24, 29)", "rgb(20, 24, 29)", "rgb(228, 233, 238)"]
+    page.emulate_media(color_scheme="light")
+    page.wait_for_function(f"{colours}.join() === 'rgb(255, 255, 255),rgb(255, 255, 255),rgb(31, 41, 51)'")
 
 
 def test_a_table_sorts_by_number(visit, result):

@@ -1,15 +1,19 @@
 """What each kind of report shows agrees with the folder's files."""
 
+import html
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 from reports import HOSTILE, Report, edit_summary, edit_table
+from support import run as simulated
 
-from feederlab import Result
+from feederlab import Result, load
 from feederlab.report import write_report
 from feederlab.results.headlines import headlines
+from feederlab.studies.drill import prepare_drill, run_drill
 
 
 def opened(folder):
@@ -32,7 +36,71 @@ def test_the_top_has_every_headline_of_the_terminal(result, kind):
 def test_a_failed_expectation_and_lost_light_are_said_at_the_top(result):
     top = opened(result("run"))[1].top
     assert "FAILED service.critical_unserved_wh is" in top
-    assert "Lights out the average household was dark" in top
+    assert "The lights went out for all 7 households" in top
+
+
+@pytest.mark.parametrize("kind", ["run", "drill", "compare", "sweep"])
+def test_a_red_verdict_has_a_marked_figure_and_each_figure_is_one_number(result, kind):
+    report = opened(result(kind))[1]
+    assert 'id="verdict" class="bad"' in report.body
+    assert any(missed for _, missed in report.figures.values())
+    for value, _ in report.figures.values():
+        assert re.fullmatch(r"[\d.,]+ (%|h|USD|of \d+)", value)
+
+
+def test_a_drills_figures_count_the_blackouts_that_its_verdict_counts(result):
+    run, report = opened(result("drill"))
+    starts, failed = run["drill.starts"], run["drill.failed_starts"]
+    assert 0 < failed < starts
+    assert report.figures["Blackouts survived"] == (f"{starts - failed} of {starts}", True)
+
+
+def test_the_causes_add_up_to_the_loss(result):
+    run, report = opened(result("run"))
+    for column, load in ((1, "critical"), (2, "flexible")):
+        lost_wh = sum(float(row[column].replace(",", "")) for row in report.table("causes"))
+        assert lost_wh == pytest.approx(run[f"service.{load}_unserved_wh"], abs=0.2)
+    assert len(report.table("spells")) == len(run.shortfalls)
+
+
+def test_the_worst_served_come_first(result):
+    run, report = opened(result("run"))
+    sums = run.households.groupby("household").sum(numeric_only=True)
+    served_w = sums.critical_w + sums.flexible_w
+    served = served_w / (served_w + sums.critical_unserved_w + sums.flexible_unserved_w)
+    assert [row[0] for row in report.table("households")] == list(served.sort_values().index)
+    assert served.idxmin() != run["service.worst_household"]  # who lost most is another order
+
+
+def test_the_worst_moment_shows_the_faults_and_flows_of_its_interval(tmp_path):
+    events = [
+        {"kind": "line_cut", "day": 1, "at": "01:00", "hours": 1, "households": ["h1"]},
+        {"kind": "line_cut", "day": 1, "at": "12:00", "lines": ["h2-h3"]},
+        {"kind": "battery_failure", "day": 1, "at": "12:00", "households": ["h3"]},
+    ]
+    chain = {"feeder.households": 3, "feeder.layout": "chain", "controller.name": "rule", "days": 1}
+    result = simulated(chain | {"events": events, "outages": [], "step.plant_s": 300}, out=tmp_path)
+    moment = Report(tmp_path / "report.html").feeder["moment"]
+    assert (moment["cut_lines"], moment["failed_batteries"]) == ([3], [2])
+    assert (moment["grid_up"], moment["dark"]) == (True, [False, False, True])
+    assert moment["unserved_w"][2] >= round(result.intervals.critical_unserved_w.max(), 3)
+    drawn_w = np.subtract(moment["load_w"], np.add(moment["pv_w"], moment["battery_w"]))
+    assert abs(drawn_w[1]) > 0.1
+    assert moment["line_w"] == pytest.approx([drawn_w[0] + drawn_w[1], drawn_w[1], 0], abs=0.01)
+
+
+def test_a_drill_with_faults_has_a_column_for_each_start_and_draws_its_worst_case(tmp_path):
+    small = {"feeder.households": 3, "days": 1, "controller.name": "rule", "step.plant_s": 300}
+    scenario = load("village", small | {"battery.capacity_wh": 20})
+    run_drill(prepare_drill(scenario, None, 8, 12, fault="line_cut"), tmp_path, lambda done: None)
+    report, worst = Report(write_report(tmp_path)), Result(tmp_path)["drill.worst"]
+    homes = pd.read_csv(tmp_path / "drill_households.csv")
+    least_h = homes.pivot_table("survived_h", "household", "start", aggfunc="min")
+    assert np.array(report.charts["survival"]["data"][0]["z"]) == pytest.approx(least_h.to_numpy(), abs=0.01)
+    own = homes[(homes.start == worst["start"]) & (homes.fault_at == worst["fault_at"])]
+    assert report.feeder["moment"]["cut_lines"] == [int(worst["fault_at"][1:])]
+    assert report.feeder["moment"]["dark"] == list(own.survived_h < 8) != [False] * 3
+    assert report.table("failed-starts")[0][1] == worst["fault_at"]
 
 
 def test_measured_weather_is_not_called_synthetic(copy_of):
@@ -71,7 +139,7 @@ def test_violations_and_households_add_up_to_the_summary(result):
     critical, flexible = report.charts["service"]["data"]
     assert sum(critical["x"]) == pytest.approx(run["service.critical_unserved_wh"], abs=1e-3)
     assert sum(flexible["x"]) == pytest.approx(run["service.flexible_unserved_wh"], abs=1e-3)
-    assert report.table("households")[0][0] == run["service.worst_household"]
+    assert html.unescape(critical["hovertext"][0]) == run["service.worst_household"]
 
 
 def test_filled_in_weather_is_shaded_and_not_counted(copy_of):

@@ -17,13 +17,13 @@ _COLUMNS = ("start", "end", "household", "load", "wh", "cause")
 
 def causes_sections(folder: Folder) -> list[Section]:
     """One section, or none where nothing was lost or the result records no causes."""
-    if not (table := causes_table(folder.summary["shortfalls"], "causes", "By cause, the largest first")):
+    if not (table := causes_table(folder.summary["shortfalls"], "causes", "By cause")):
         return []
     return [Section("Why load was lost", [table, _spells(folder)])]
 
 
 def causes_table(shortfalls: dict[str, Any], id_: str, title: str) -> Table | None:
-    """From a summary's `shortfalls`."""
+    """From a summary's `shortfalls`. What cost most critical load comes first."""
     by_load = [(shortfalls.get(load) or {}).get("limits", {}) for load in LOADS]
     lost_wh = {limit: [own.get(limit, 0.0) for own in by_load] for found in by_load for limit in found}
     total_wh = sum(map(sum, lost_wh.values()))
@@ -37,9 +37,9 @@ def causes_table(shortfalls: dict[str, Any], id_: str, title: str) -> Table | No
             ),
             "bad" if wh[0] else "",
         )
-        for limit, wh in sorted(lost_wh.items(), key=lambda entry: -sum(entry[1]))
+        for limit, wh in sorted(lost_wh.items(), key=lambda entry: entry[1], reverse=True)
     ]
-    columns = ("What happened", "Critical, Wh", "Flexible, Wh", "% of the loss", "Cause")
+    columns = ("What happened", "Critical, Wh", "Flexible, Wh", "Share, %", "Cause")
     return Table(id_, title, columns, rows, words=(0, 4)) if rows else None
 
 

@@ -1,10 +1,12 @@
-"""A drill's own section: who goes dark, from which start, after how long."""
+"""A drill's own sections: its worst case, and who goes dark, from which start, after how long."""
 
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
+from feederlab.display.diagram import Moment, wiring
+from feederlab.display.figures import hours_lit
 from feederlab.errors import bad_input
 from feederlab.report.parts.marks import (
     BLUE,
@@ -19,37 +21,95 @@ from feederlab.report.parts.marks import (
     rows_axis,
     rows_height_px,
 )
-from feederlab.report.parts.page import Chart, Row, Section, Table, number
+from feederlab.report.parts.page import Chart, Drawing, Row, Section, Table, number
 from feederlab.report.parts.tables import PART_ROWS, REMEDY, Folder
 from feederlab.report.parts.time_axis import wall_text
+from feederlab.report.sections.causes import causes_table
+from feederlab.report.sections.moment import FAULTS, faults_during
 from feederlab.results.headlines import counted
+from feederlab.results.story import worst_case
 from plant.arrays import Floats
+from plant.village import Village
 
 MAX_MAP_ROWS = 40
 MAX_MAP_COLUMNS = 1500
 _COLUMNS = ("start", "hours", "critical_unserved_wh", "flexible_unserved_wh", "survived_h", "first_dark")
+_LABELS = {"fault_at": "Fault at", "cause": "Cause"}
 
 
-def drill_section(folder: Folder) -> Section:
-    starts = folder.table("drill.csv", _COLUMNS)
+def drill_sections(folder: Folder) -> list[Section]:
+    drill, sections = folder.summary["drill"], []
+    if drill["worst"] and (
+        table := causes_table(drill["worst"]["shortfalls"], "worst", "What it lost, by cause")
+    ):
+        replay = "To see it interval by interval, run: feederlab run FOLDER/worst.yaml"
+        sections.append(Section("The worst case", [table, replay]))
+    return [*sections, _survival_section(folder)]
+
+
+def worst_case_drawing(folder: Folder, village: Village, events: pd.DataFrame) -> Drawing | None:
+    """A drill keeps no powers of its blackouts, so this shows what came of the whole of the worst."""
+    drill = folder.summary["drill"]
+    if not drill["worst_start"]:
+        return None
+    worst = drill["worst"] or {"start": drill["worst_start"], "fault_at": ""}
+    start, place = pd.Timestamp(worst["start"]), worst["fault_at"]
+    columns = ("start", "household", *_COLUMNS[2:5], *["fault_at"] * bool(place))
+    homes = pd.concat(
+        part[(part["start"] == start) & (part["fault_at"] == place if place else True)]
+        for part in folder.parts("drill_households.csv", columns)
+    )
+    if tuple(homes["household"]) != village.households:
+        return None
+    faults, _ = faults_during(village, events, start, start + pd.Timedelta(hours=drill["hours"]))
+    if place:
+        home = village.households.index(place)
+        faults.add(
+            (drill["fault"], village.feeder.household_bus[home] if drill["fault"] == "line_cut" else home)
+        )
+    lit_h, lost_wh = homes["survived_h"].to_numpy(), homes[list(_COLUMNS[2:4])].sum(axis=1)
+    dark = lit_h < _hours(folder) - 1e-6
+    remarks = [
+        f"lit for {hours_lit(hours)}" if went else f"{number(wh)} Wh lost" * (wh > 1e-6)
+        for went, hours, wh in zip(dark, lit_h, lost_wh, strict=True)
+    ]
+    cut, batteries, panels = ({target for own, target in faults if own == kind} for kind in FAULTS)
+    moment = Moment(False, dark, cut, batteries, panels, remarks=remarks)
+    caption = "Under each household is how long its lights lasted, or else the energy that it went without."
+    return Drawing(
+        f"The worst case: {worst_case(drill | {'worst': worst})}", caption, wiring(village), moment.plain()
+    )
+
+
+def _hours(folder: Folder) -> float:
+    """A blackout's length, which is a whole number of plant steps."""
+    return float(next(folder.parts("drill.csv", ["hours"], 1))["hours"].max())
+
+
+def _survival_section(folder: Folder) -> Section:
+    drill = folder.summary["drill"]
+    labels = ["fault_at"] * bool(drill["fault"]) + ["cause"] * bool(drill["worst"])
+    starts = folder.table("drill.csv", (*_COLUMNS, *labels))
     if starts.empty:
         return Section("Survival", ["No blackout was finished."])
-    # With too many starts for a column each, neighbours share one, and it shows the worst of them.
-    group = np.arange(len(starts)) // (width := -(-len(starts) // MAX_MAP_COLUMNS))
+    # A column shows the worst of a start's faults. With too many starts for a column each, neighbours share one.
+    number_of, distinct = pd.factorize(starts["start"])
+    group = number_of // (width := -(-len(distinct) // MAX_MAP_COLUMNS))
     joined = f" Each column shows the worst of {width} starts." * (width > 1)
-    times = wall_text(starts["start"][::width])
-    step_ms = width * folder.summary["drill"]["every_h"] * 3.6e6
+    joined += " Each start is shown with its worst fault." * bool(drill["fault"])
+    times, noun = wall_text(distinct[::width]), "trial" if drill["fault"] else "start"
+    step_ms = width * drill["every_h"] * 3.6e6
     time_axis = {"type": "date", "range": _padded(times, step_ms), **axis("start of the blackout")}
     names, survived_h, starts["together"] = _survival(folder, group)
     blocks: list[Chart | Table | str] = [
-        _survival_curve(starts["survived_h"].to_numpy(), float(starts["hours"].max())),
+        _survival_curve(starts["survived_h"].to_numpy(), float(starts["hours"].max()), noun),
         _survival_map(names, survived_h, float(starts["hours"].max()), times, time_axis, joined),
     ]
     worst = starts[list(_COLUMNS[2:4])].groupby(group).max()
     failed = starts[(starts["first_dark"] != "") | (starts["critical_unserved_wh"] > 0)]
     for name, colour in (("critical", CRITICAL), ("flexible", FLEXIBLE)):
         if not (lost_wh := worst[f"{name}_unserved_wh"]).any():
-            blocks.append(f"No start loses {name} energy.")
+            blocks.append(f"No {noun} loses {name} energy.")
             continue
         bars = {
             "type": "bar",
@@ -60,13 +120,11 @@ def drill_section(folder: Folder) -> Section:
             "hovertemplate": "%{y:,} Wh not served<extra></extra>",
         }
         count = int((starts[f"{name}_unserved_wh"] > 0).sum())
-        caption = (
-            f"Lost from {count:,} of {counted(len(starts), 'start')}, by all households together.{joined}"
-        )
+        caption = f"Lost from {count:,} of {counted(len(starts), noun)}, by all households together.{joined}"
         figure = {"data": [bars], "layout": {"xaxis": time_axis, "yaxis": axis("Wh"), "hovermode": "x"}}
         blocks.append(Chart(f"drill-{name}", f"{name.capitalize()} energy not served", caption, figure, 220))
     if not failed.empty:
-        blocks.append(_failures(failed, len(names)))
+        blocks.append(_failures(failed, len(names), labels, noun))
     return Section("Survival", blocks)
 
 
@@ -91,7 +149,7 @@ def _survival(folder: Folder, group: np.ndarray) -> tuple[list[str], Floats, lis
     return list(compress(names, lived_in)), survived_h.T[lived_in], together
 
 
-def _survival_curve(survived_h: Floats, hours: float) -> Chart:
+def _survival_curve(survived_h: Floats, hours: float, noun: str) -> Chart:
     lengths_h = np.unique([0.0, *survived_h, hours])
     survivors = len(survived_h) - np.searchsorted(np.sort(survived_h), lengths_h)
     line = {
@@ -99,11 +157,13 @@ def _survival_curve(survived_h: Floats, hours: float) -> Chart:
         "x": lengths_h,
         "y": 100 * survivors / len(survived_h),
         "line": {"color": BLUE, "shape": "vh", "width": 2},
-        "hovertemplate": "%{y:.1f} % of starts last %{x:.2f} h<extra></extra>",
+        "hovertemplate": f"%{{y:.1f}} % of {noun}s last %{{x:.2f}} h<extra></extra>",
     }
-    layout = {"xaxis": axis("length of the blackout, h"), "yaxis": axis("% of starts", range=[0, 104])}
-    caption = "The share of starts from which every light stays on through a blackout of each length."
-    return Chart("survived", "Starts survived", caption, {"data": [line], "layout": layout}, 250)
+    layout = {"xaxis": axis("length of the blackout, h"), "yaxis": axis(f"% of {noun}s", range=[0, 104])}
+    caption = f"The share of {noun}s in which every light stays on through a blackout of each length."
+    return Chart(
+        "survived", f"{noun.capitalize()}s survived", caption, {"data": [line], "layout": layout}, 250
+    )
 
 
 def _survival_map(
@@ -142,12 +202,13 @@ def _survival_map(
     return Chart("survival", "Survival map", caption + remark, figure, rows_height_px(len(names)) + 30)
 
 
-def _failures(failed: pd.DataFrame, households: int) -> Table:
+def _failures(failed: pd.DataFrame, households: int, labels: list[str], noun: str) -> Table:
     failed = failed.sort_values("critical_unserved_wh", ascending=False, kind="stable")
     rows = [
         Row(
             (
                 time,
+                *(getattr(start, label) for label in labels),
                 _first_dark(start.first_dark, start.together, households),
                 number(start.survived_h, 2),
                 number(start.critical_unserved_wh),
@@ -156,9 +217,16 @@ def _failures(failed: pd.DataFrame, households: int) -> Table:
         )
         for time, start in zip(wall_text(failed["start"]), failed.itertuples(), strict=True)
     ]
-    columns = ("Start", "First in the dark", "After, h", "Critical not served, Wh", "Flexible not served, Wh")
-    title = "Starts that lose critical energy, the worst first"
-    return Table("failed-starts", title, columns, rows, (0, 1), folded=len(rows) > 24, source="drill.csv")
+    words = ("Start", *(_LABELS[label] for label in labels), "First in the dark")
+    return Table(
+        "failed-starts",
+        f"{noun.capitalize()}s that lose critical energy, the worst first",
+        (*words, "After, h", "Critical not served, Wh", "Flexible not served, Wh"),
+        rows,
+        range(len(words)),
+        folded=len(rows) > 24,
+        source="drill.csv",
+    )
 
 
 def _first_dark(name: str, together: int, households: int) -> str:

@@ -16,8 +16,8 @@ from feederlab.setup.equipment import build_equipment
 from plant.arrays import Floats
 from plant.village import Village
 
+FAULTS = ("line_cut", "battery_failure", "panel_failure")
 _NOISE_W = 1e-6  # the tables' last decimal
-_FAULTS = ("line_cut", "battery_failure", "panel_failure")
 
 Fault = tuple[str, int]  # its kind, and the household's index or the line's number
 
@@ -55,18 +55,17 @@ def worst_moment(
     start, end = interval["time"], interval["time"] + pd.Timedelta(hours=hours)
     home = {name: homes[name].to_numpy(dtype=float) for name in homes.columns.drop("household")}
     faults, steady = faults_during(village, events, start, end)
-    cut, batteries, panels = ({target for own, target in faults if own == kind} for kind in _FAULTS)
+    cut, batteries, panels = ({target for own, target in faults if own == kind} for kind in FAULTS)
     lost_w, load_w = home["critical_unserved_w"], home["critical_w"] + home["flexible_w"]
     injection_w = village.injection_w(home["pv_w"] + home["battery_w"] - load_w - village.port_standby_w)
-    cut_lines = [line for line in cut if line]
     moment = Moment(
         grid_up=bool(interval["grid_up"] == 1),
         dark=lost_w > DARK_FRACTION * (lost_w + home["critical_w"]) + _NOISE_W,
-        cut_lines=cut_lines,
+        cut_lines=cut,
         failed_batteries=batteries,
         failed_panels=panels,
         grid_w=float(interval["grid_w"]),
-        line_w=_line_w(village, cut_lines, injection_w * (home["v_pu"] > 0)) if steady else None,
+        line_w=_line_w(village, sorted(cut), injection_w * (home["v_pu"] > 0)) if steady else None,
         household_v=home["v_pu"] * village.feeder.voltage_v,
         pv_w=home["pv_w"],
         battery_w=home["battery_w"],
@@ -89,11 +88,11 @@ def faults_during(
     lines |= dict(zip(village.households, feeder.household_bus.tolist(), strict=True))
     by_id = {f"line {name}": number for number, name in enumerate(feeder.line_ids, 1)}
     lasting, begun, steady = Counter[Fault](), set(), True
-    own = events[events["kind"].str.removesuffix("_over").isin(_FAULTS) & (events["time"] < end)]
+    own = events[events["kind"].str.removesuffix("_over").isin(FAULTS) & (events["time"] < end)]
     for time, event, name, detail in own[["time", "kind", "household", "detail"]].itertuples(index=False):
         kind = event.removesuffix("_over")
         if kind == "line_cut":
-            targets = [lines.get(name, 0) if name else by_id.get(detail, 0)]
+            targets = [line] if (line := lines.get(name) if name else by_id.get(detail)) else []
         else:
             targets = [index[name]] if name in index else [*index.values()] * (not name)
         for target in targets:

@@ -5,7 +5,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from feederlab.display.figures import KeyFigure
+from feederlab.display.figures import KeyFigure, tally_figure
 from feederlab.report.parts.page import Page, Row, Section, Table, Verdict, render
 from feederlab.results.headlines import percent, subject
 from feederlab.studies.paper.design import JOINT_METHODS
@@ -41,7 +41,7 @@ def report_html(paper: dict[str, Any], figures: dict[str, Drawn]) -> str:
         details=[(f"{f['topic']} (holds)", f["text"]) for f in findings if f["held"]],
         alerts=[("bad", f["topic"], f["text"]) for f in findings if not f["held"]],
         figures=[
-            KeyFigure("Checks that hold", f"{held} of {len(findings)}", "target all", held < len(findings)),
+            tally_figure("Checks that hold", held, len(findings)),
             *_figures(paper["tables"]),
         ],
     )
@@ -67,13 +67,13 @@ def _figures(tables: dict[str, list[dict[str, Any]]]) -> list[KeyFigure]:
     least = min(
         (row for row in tables["table2"] if row["method"] == "evolutionary"), key=lambda row: row["saving"]
     )
-    aims = f"target {percent(CLEAR_SAVING, 0)}; the paper has {percent(least['paper_saving'], 0)}"
+    aims = f"target {percent(CLEAR_SAVING, 0)}; the paper has {100 * least['paper_saving']:.0f} %"
     kept = [row["kept"] for row in tables["table3"] if row["method"] in JOINT_METHODS[:2]]
     return [
         KeyFigure(
             "Least saving on Bonferroni", percent(least["saving"]), aims, least["saving"] < CLEAR_SAVING
         ),
-        KeyFigure("Joint promises kept", f"{sum(kept)} of {len(kept)}", "target all", not all(kept)),
+        tally_figure("Joint promises kept", sum(kept), len(kept)),
     ]
 
 
