@@ -3,6 +3,14 @@
 from importlib import resources
 
 
-def asset(name: str) -> str:
-    """The text of a style sheet or script in this folder."""
+def shared_style() -> str:
+    return _text("style.css")
+
+
+def shared_script() -> str:
+    """A page's own script goes after it."""
+    return _text("placing.js") + _text("diagram.js")
+
+
+def _text(name: str) -> str:
     return (resources.files(__name__) / name).read_text("utf-8")

@@ -1,8 +1,6 @@
-// A feeder's one-line diagram, from the data of diagram.py. Users' text reaches it only through textContent.
-//
-// Poles and households stand in rows, like words on a page. A line to the next one runs straight across.
-// All other lines hang from a "net": a bar above each row in which it has an end, and a spine that joins its bars.
-"use strict";
+
+// Draws a feeder's one-line diagram, from the data of diagram.py. It follows placing.js in one script.
+// Users' text reaches it only through textContent.
 
 function shape(parent, tag, attributes = {}, text = "") {
   const element = parent.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
@@ -22,13 +20,10 @@ const watts = (value) =>
 
 class Diagram {
   static MOST_IN_FULL = 64; // of nodes; in a larger feeder each household is a dot
-  // With more loops or spines than these, the two ends of each loop's line get a number and no wire.
-  static MOST_LOOPS = 8;
-  static MOST_SPINES = 3;
-  static FULL = { pitch: 106, widest: 132, bar: 38, riser: 33, drop: 30, lane: 8, below: 104 };
-  static DOTS = { pitch: 15, widest: 26, bar: 0, riser: 6, drop: 12, lane: 4, below: 14 };
+  // In px: a node's least and greatest width, half its bus, the offsets of wires, and the room above and below a row.
+  static FULL = { pitch: 106, widest: 132, bar: 38, riser: 33, slot: 12, drop: 30, lane: 8, below: 104 };
+  static DOTS = { pitch: 15, widest: 26, bar: 0, riser: 6, slot: 2, drop: 12, lane: 4, below: 14 };
   static NOISE_W = 0.05;
-  static INLET_X = 150; // where the grid converter meets the busbar
 
   static SYMBOLS = {
     pv(group) {
@@ -69,102 +64,11 @@ class Diagram {
     const width = this.element.clientWidth;
     if (!width || width === this.width) return;
     this.width = width;
-    // How many spines run down the right side is known only once the rows are.
-    let plan, spines = 0, mostLoops = Diagram.MOST_LOOPS;
-    while ((plan = this.plan(spines, mostLoops)).spines > spines) {
-      if (plan.spines > Diagram.MOST_SPINES && mostLoops) [spines, mostLoops] = [0, 0];
-      else spines = plan.spines;
-    }
-    this.draw(plan);
+    this.draw(Placing.of(this, this.size, width));
     if (this.moment) this.show(this.moment);
   }
 
-  // Where everything goes.
-
-  plan(spines, mostLoops) {
-    const { pitch, widest, lane, drop, below } = this.size, left = 12;
-    const room = this.width - left - 4 - spines * lane;
-    const columns = Math.max(Math.min(Math.floor(room / pitch), this.nodes.length - 1), 1);
-    const step = Math.max(Math.min(room / columns, widest), pitch);
-    const places = this.nodes.map((_, index) =>
-      index ? { row: Math.floor((index - 1) / columns), x: left + (((index - 1) % columns) + 0.5) * step, drops: 0, stubs: 0 } : { row: 0 });
-    const { nets, straight, numbered } = this.sortLinks(places, mostLoops);
-    const rows = Array.from({ length: places.at(-1).row + 1 }, () => ({ bars: [] }));
-    const spineEnds = [];
-    for (const net of nets) {
-      const first = places[net.owner].row, last = Math.max(...net.ends.map((end) => places[end.node].row));
-      if (net.owner === 0) net.spineX = 3;
-      else if (last > first) {
-        let free = spineEnds.findIndex((end) => end < first + (net.ends.length === 1 && net.ends[0].node === net.owner + 1));
-        if (free < 0) free = spineEnds.length;
-        spineEnds[free] = last;
-        net.spineX = left + columns * step + 1 + free * lane;
-      }
-      const reached = Map.groupBy(net.ends, (end) => places[end.node].row);
-      if (net.owner) net.riserX = places[net.owner].x + this.size.riser;
-      // The last of a row leaves it sideways, and needs no bar.
-      net.sideways = net.owner > 0 && net.owner % columns === 0 && !places[net.owner].leftSideways;
-      if (net.sideways) places[net.owner].leftSideways = true;
-      else if (!reached.has(first)) reached.set(first, []);
-      places[net.owner].hasRiser ||= !net.sideways;
-      net.bars = new Map();
-      for (const [row, ends] of reached) {
-        const xs = [...ends.map((end) => end.x), net.spineX, row === first ? net.riserX ?? Diagram.INLET_X + 14 : undefined].filter((x) => x !== undefined);
-        const bar = { from: Math.min(...xs), to: Math.max(...xs), isBusbar: net.owner === 0 };
-        net.bars.set(row, bar);
-        rows[row].bars.push(bar);
-      }
-    }
-    let top = this.has_grid ? 66 : 26;
-    for (const row of rows) {
-      const lanes = Diagram.stack(row.bars);
-      row.y = top + Math.max(lanes - 1, 0) * lane + drop;
-      for (const bar of row.bars) bar.y = row.y - drop - bar.lane * lane;
-      top = row.y + below;
-    }
-    for (const place of places) place.y = rows[place.row].y;
-    return { places, nets, straight, numbered, step, spines: spineEnds.length, height: top };
-  }
-
-  // Each link runs straight to the next node, is an end of a net, or gets a number.
-  sortLinks(places, mostLoops) {
-    const ends = this.links.map((link) => ({
-      link, owner: Math.min(link.from, link.to), node: Math.max(link.from, link.to), sign: link.from < link.to ? 1 : -1,
-    }));
-    const fed = new Set(), feeds = (end) => this.nodes[end.node].parent === end.owner && !fed.has(end.node) && fed.add(end.node);
-    const tree = new Set(ends.filter(feeds)), loops = ends.filter((end) => end.owner && !tree.has(end));
-    const numbered = loops.length > mostLoops ? loops : [];
-    const groups = [
-      ...Map.groupBy(ends.filter((end) => !end.owner || tree.has(end)), (end) => end.owner).values(),
-      ...(numbered.length ? [] : loops.map((end) => [end])),
-    ];
-    const straight = [], nets = [];
-    for (const group of groups.sort((a, b) => a[0].owner - b[0].owner)) {
-      const [{ owner, node }] = group;
-      if (owner && group.length === 1 && tree.has(group[0]) && places[node].row === places[owner].row) straight.push(group[0]);
-      else nets.push({ owner, ends: group });
-    }
-    for (const end of nets.flatMap((net) => net.ends)) {
-      end.slot = places[end.node].drops++;
-      end.x = places[end.node].x - (end.slot % 4) * (this.dots ? 2 : 12);
-    }
-    const stub = (node) => places[node].x + (this.dots ? 0 : [-14, 14, -26, 26][places[node].stubs++ % 4]);
-    for (const end of numbered) end.xs = [end.owner, end.node].map(stub);
-    return { nets, straight, numbered };
-  }
-
-  // Gives each of a row's bars a lane above the shorter ones that it overlaps, and the busbar the highest.
-  static stack(bars) {
-    bars.sort((a, b) => a.isBusbar - b.isBusbar || a.to - a.from - (b.to - b.from));
-    bars.forEach((bar, index) => {
-      const under = bars.slice(0, index).filter((other) => other.from <= bar.to + 2 && bar.from <= other.to + 2);
-      bar.lane = Math.max(-1, ...under.map((other) => other.lane)) + 1;
-    });
-    return Math.max(-1, ...bars.map((bar) => bar.lane)) + 1;
-  }
-
-  // The drawing. Each part leaves in `updates` how it follows a moment.
-
+  // Each part leaves in `updates` how it follows a moment.
   draw({ places, nets, straight, numbered, step, height }) {
     this.svg.replaceChildren();
     this.updates = [];
@@ -227,7 +131,7 @@ class Diagram {
   }
 
   drawGrid(layer, busbar) {
-    const group = shape(layer, "g", { class: "grid" }), inlet = Diagram.INLET_X;
+    const group = shape(layer, "g", { class: "grid" }), inlet = Placing.INLET_X;
     shape(group, "text", { x: 2, y: busbar.y - 8 }, this.has_grid ? "Busbar" : "Busbar, with no grid");
     if (!this.has_grid) return;
     shape(group, "path", { class: "wire", d: `M33,22H58M84,22H106M134,22H${inlet}V${busbar.y}` });

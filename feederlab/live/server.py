@@ -2,7 +2,7 @@
 
 import json
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -12,15 +12,15 @@ from socketserver import ThreadingTCPServer
 from threading import Thread
 from urllib.parse import parse_qs
 
-from feederlab.display import asset
+from feederlab.display import shared_script, shared_style
 from feederlab.live import view
 from feederlab.live.desk import Desk
 
 MAX_BODY_BYTES = 4096
-_FILES = {  # each with its kind, and the shared file that goes before it
-    "/": ("page.html", "text/html", None),
-    "/page.css": ("page.css", "text/css", "style.css"),
-    "/page.js": ("page.js", "text/javascript", "diagram.js"),
+_FILES: dict[str, tuple[str, str, Callable[[], str]]] = {  # each with its kind, and what goes before it
+    "/": ("page.html", "text/html", str),
+    "/page.css": ("page.css", "text/css", shared_style),
+    "/page.js": ("page.js", "text/javascript", shared_script),
 }
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -57,9 +57,7 @@ class _Handler(BaseHTTPRequestHandler):
         server = self.server
         if path in _FILES:
             name, kind, shared = _FILES[path]
-            text = (asset(shared) if shared else "") + files(__package__).joinpath(name).read_text(
-                encoding="utf-8"
-            )
+            text = shared() + files(__package__).joinpath(name).read_text(encoding="utf-8")
             self._reply(HTTPStatus.OK, text.replace("{token}", server.token), kind)
         elif path in ("/layout", "/state"):
             data = (view.layout if path == "/layout" else view.state)(server.desk, server.folder)

@@ -72,7 +72,7 @@ def test_every_household_and_line_is_drawn_in_its_place_on_a_desk_and_a_phone(br
     page.set_content(render(Page("", "", "", "", (), Verdict("", ""), (), drawing=drawing)))
     for width in (1200, 360):
         page.set_viewport_size({"width": width, "height": 800})
-        page.wait_for_function("diagram.width === diagram.element.clientWidth")
+        page.wait_for_function("() => diagram.width === diagram.element.clientWidth")
         found = page.evaluate(GEOMETRY)
         assert {line for line, _ in found["ends"]} == set(buses)
         assert all(node in buses[line] for line, node in found["ends"])

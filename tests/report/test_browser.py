@@ -160,7 +160,9 @@ def test_the_page_and_its_charts_follow_the_systems_theme(visit, result):
                   document.querySelector('#soc .trace:last-child .js-line').style.stroke]"""
     assert page.evaluate(colours) == ["rgb(20, 24, 29)", "rgb(20, 24, 29)", "rgb(228, 233, 238)"]
     page.emulate_media(color_scheme="light")
-    page.wait_for_function(f"{colours}.join() === 'rgb(255, 255, 255),rgb(255, 255, 255),rgb(31, 41, 51)'")
+    page.wait_for_function(
+        f"() => {colours}.join() === 'rgb(255, 255, 255),rgb(255, 255, 255),rgb(31, 41, 51)'"
+    )
 
 
 def test_a_table_sorts_by_number(visit, result):

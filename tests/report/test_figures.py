@@ -40,10 +40,10 @@ def test_a_failed_expectation_and_lost_light_are_said_at_the_top(result):
 
 
 @pytest.mark.parametrize("kind", ["run", "drill", "compare", "sweep"])
-def test_a_red_verdict_has_a_marked_figure_and_each_figure_is_one_number(result, kind):
+def test_a_figure_is_marked_just_when_the_verdict_is_red_and_each_is_one_number(result, kind):
     report = opened(result(kind))[1]
-    assert 'id="verdict" class="bad"' in report.body
-    assert any(missed for _, missed in report.figures.values())
+    assert len(report.figures) >= 4
+    assert any(missed for _, missed in report.figures.values()) == ('id="verdict" class="bad"' in report.body)
     for value, _ in report.figures.values():
         assert re.fullmatch(r"[\d.,]+ (%|h|USD|of \d+)", value)
 
@@ -57,19 +57,26 @@ def test_a_drills_figures_count_the_blackouts_that_its_verdict_counts(result):
 
 def test_the_causes_add_up_to_the_loss(result):
     run, report = opened(result("run"))
-    for column, load in ((1, "critical"), (2, "flexible")):
+    for column, kind in ((1, "critical"), (2, "flexible")):
         lost_wh = sum(float(row[column].replace(",", "")) for row in report.table("causes"))
-        assert lost_wh == pytest.approx(run[f"service.{load}_unserved_wh"], abs=0.2)
+        assert lost_wh == pytest.approx(run[f"service.{kind}_unserved_wh"], abs=0.2)
     assert len(report.table("spells")) == len(run.shortfalls)
 
 
-def test_the_worst_served_come_first(result):
-    run, report = opened(result("run"))
-    sums = run.households.groupby("household").sum(numeric_only=True)
-    served_w = sums.critical_w + sums.flexible_w
-    served = served_w / (served_w + sums.critical_unserved_w + sums.flexible_unserved_w)
-    assert [row[0] for row in report.table("households")] == list(served.sort_values().index)
-    assert served.idxmin() != run["service.worst_household"]  # who lost most is another order
+def test_the_worst_served_come_first_however_little_they_wanted(copy_of):
+    folder, powers = (
+        copy_of("run"),
+        ["critical_w", "flexible_w", "critical_unserved_w", "flexible_unserved_w"],
+    )
+
+    def small_and_starved(table):
+        table.loc[table["household"] == "007", powers] *= [0.01, 0.01, 0.1, 0.1]
+        return table
+
+    edit_table(folder / "households.csv", small_and_starved)
+    rows = Report(write_report(folder)).table("households")
+    shares = [float(row[1].removesuffix(" %")) for row in rows]
+    assert (rows[0][0], shares) == ("007", sorted(shares))
 
 
 def test_the_worst_moment_shows_the_faults_and_flows_of_its_interval(tmp_path):

@@ -27,7 +27,7 @@ ON_DARK = {
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK, GREY)
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "star", "cross")
 
-MAX_TICK_CHARACTERS = 22
+MAX_TICK_CHARACTERS = 26
 
 Spec = dict[str, Any]
 

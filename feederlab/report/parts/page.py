@@ -9,7 +9,7 @@ from typing import Any, Literal
 import jinja2
 import numpy as np
 
-from feederlab.display import asset
+from feederlab.display import shared_script, shared_style
 from feederlab.display.figures import KeyFigure
 from feederlab.report.parts.marks import ON_DARK
 from feederlab.results.headlines import Line
@@ -110,8 +110,8 @@ def render(page: Page) -> str:
     return environment.from_string((own / "report.html.jinja").read_text("utf-8")).render(
         page=page,
         max_rows=MAX_TABLE_ROWS,
-        style=asset("style.css") + (own / "report.css").read_text("utf-8"),
-        script=asset("diagram.js") + (own / "report.js").read_text("utf-8"),
+        style=shared_style() + (own / "report.css").read_text("utf-8"),
+        script=shared_script() + (own / "report.js").read_text("utf-8"),
         library=library.read_text("utf-8") if charts else "",
         # With no "<" left, no name can close the script element that holds the data.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False, default=_plain).replace("<", "\\u003c"),
