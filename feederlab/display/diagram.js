@@ -21,7 +21,7 @@ const watts = (value) =>
 class Diagram {
   static MOST_IN_FULL = 64; // of nodes; in a larger feeder each household is a dot
   // In px: a node's least and greatest width, half its bus, the offsets of wires, and the room above and below a row.
-  static FULL = { pitch: 106, widest: 132, bar: 38, riser: 33, slot: 12, drop: 30, lane: 8, below: 104 };
+  static FULL = { pitch: 104, widest: 132, bar: 38, riser: 33, slot: 12, drop: 30, lane: 8, below: 104 };
   static DOTS = { pitch: 15, widest: 26, bar: 0, riser: 6, slot: 2, drop: 12, lane: 4, below: 14 };
   static NOISE_W = 0.05;
 

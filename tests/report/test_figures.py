@@ -40,10 +40,11 @@ def test_a_failed_expectation_and_lost_light_are_said_at_the_top(result):
 
 
 @pytest.mark.parametrize("kind", ["run", "drill", "compare", "sweep"])
-def test_a_figure_is_marked_just_when_the_verdict_is_red_and_each_is_one_number(result, kind):
+def test_a_figure_is_marked_unless_the_targets_were_kept_and_each_is_one_number(result, kind):
     report = opened(result(kind))[1]
     assert len(report.figures) >= 4
-    assert any(missed for _, missed in report.figures.values()) == ('id="verdict" class="bad"' in report.body)
+    kept = re.search('id="verdict" class="(good|unsure)"', report.body)
+    assert any(missed for _, missed in report.figures.values()) == (not kept)
     for value, _ in report.figures.values():
         assert re.fullmatch(r"[\d.,]+ (%|h|USD|of \d+)", value)
 
