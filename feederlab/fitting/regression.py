@@ -24,7 +24,7 @@ _WHITE, _WALK = (
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class ModelForm:
     """What is chosen before a fit.
 
     Attributes:
@@ -71,7 +71,7 @@ class Form:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    form: Form
+    form: ModelForm
     values: Floats
     draws: Floats  # rows of parameters, each as likely as the next
     evidence: float  # the logarithm of the log's likelihood under this form
@@ -107,14 +107,14 @@ class Regression:
     def __init__(self, log: Log, marks: Marks, capacity_wh: float) -> None:
         self.log, self.marks, self.capacity_wh = log, marks, capacity_wh
         self._noises = [_independent(marks, clock_h) for clock_h in _clocks(log)]
-        # A walk is seldom much smaller than the meter's visible noise makes it. Few marks cannot show how large
-        # the errors are, and then large ones count as less likely.
+        # The prior says that the walk is seldom much smaller than the meter's visible noise implies, and that
+        # large errors are less likely than small ones. It matters only when there are few marks.
         self.meter_walk = log.noise_w * np.sqrt(log.step_h @ log.step_h / log.step_h.sum()) / capacity_wh
         self._log_prior = -np.log1p(
             (self.meter_walk / _WALK) ** 3 + (_WALK / 0.003) ** 2 + (_WHITE / 0.005) ** 2
         )
 
-    def fit(self, form: Form) -> Model:
+    def fit(self, form: ModelForm) -> Model:
         # These priors are wide. They matter only for what the log cannot tell, which then gets a wide interval.
         rating_w, points, bends = self.log.plate.power_w, len(form.shares), len(form.bends)
         centre = np.array(

@@ -1,4 +1,9 @@
-"""Device profiles: YAML that maps a device's own topics, commands or registers to readings and setpoints."""
+"""Device profiles: YAML that maps a device's own topics, commands or registers to readings and setpoints.
+
+A command under `setup` that lifts every protection, such as OUTP:PROT:CLE, would undo a trip. With one, the
+run begins with a note, the command is not sent again on a reconnection, and a power that collapses counts as
+a trip. A run also begins with a note if a number or a switch on MQTT has no read-back.
+"""
 
 from collections.abc import Mapping
 from string import Template
@@ -16,7 +21,7 @@ from hil.gateway.parts import (
     Place,
     Positive,
     Protection,
-    Setup,
+    SetupEntry,
     Source,
     Write,
 )
@@ -34,7 +39,7 @@ class Profile(Part):
     availability: Availability | None = None
     heartbeat: Heartbeat | None = None
     readings: dict[str, Source]
-    setup: tuple[Setup, ...] = ()
+    setup: tuple[SetupEntry, ...] = ()
     protections: tuple[Protection, ...] = ()
     writes: tuple[Write, ...] = ()
     periodic: tuple[Periodic, ...] = ()

@@ -88,7 +88,7 @@ def test_a_countdown_that_stops_under_power_is_an_emergency(url):
 def test_over_vxi11_a_silent_supply_holds_up_neither_its_load_nor_the_gateway(url):
     with RigolPair(vxi11=True) as pair, desk(url, "rigol-dp800-dl3000", pair.address, timeout_s=0.2) as bench:
         bench.reach(-5, pair)
-        port, pair.supply.trouble = bench.gateway.device._ports["supply"], "deaf"
+        port, pair.supply.trouble = bench.gateway.device._ports.by_name["supply"], "deaf"
         bench.keep_asking(-5, lambda: not pair.load.on and bench.peer.behind.fault)
         assert not port._last.done()  # PyVISA-py is still waiting
         pair.supply.trouble = None
@@ -121,9 +121,8 @@ def test_a_load_spares_a_flat_battery_and_that_is_an_event(url):
 
 def test_a_node_s_queue_stays_short_under_a_setpoint_that_keeps_moving(url):
     variables = {"prefix": "psu", "max_a": "2"}
-    with EsphomeSupply(
-        url, every_s=0.4, frame_s=0.09, sink_v=12.8
-    ) as node:  # five times as fast as a real one
+    # Five times as fast as a real one.
+    with EsphomeSupply(url, every_s=0.4, frame_s=0.09, sink_v=12.8) as node:
         with desk(url, "esphome-supply", variables=variables, write_gap_s=0.2) as bench:
             bench.reach(2, node)
             for step in range(60):
