@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+from feederlab.display.figures import KeyFigure, bill_figure, service_figures
 from feederlab.report.parts.marks import shortened
 from feederlab.report.parts.page import Page, Row, Section, Table, Tone
 from feederlab.report.parts.tables import Folder
 from feederlab.report.verdict import page_of, verdict_of
-from feederlab.results.headlines import money
+from feederlab.results.headlines import counted, money
 from feederlab.results.improvement import improvement_lines
+from feederlab.results.story import story
 from feederlab.results.studies import SERVICE_COLUMNS, Run, spelt
 
 _FIGURES = ("Lights on", "Energy served", "Firm overall")
@@ -17,21 +19,37 @@ def improve_page(folder: Folder) -> Page:
     summary = folder.summary
     best, before = summary["best"].get("all"), summary["before"]
     lines = improvement_lines(summary)
-    # These are sentences, which the top of a page would cut into a figure and its remainder.
     top = [line for line in lines if line[0] in ("Verdict", "FAILED", "Incomplete")]
-    advice = [Row(line) for line in lines if line not in top]
+    cure = [line for line in lines if line[0] in ("Change", "Cost")]
+    advice = [Row(line) for line in lines if line not in (*top, *cure)]
     sections = []
-    if advice:
-        sections.append(
-            Section("What to change", [Table("advice", "", (), advice, (0, 1)), *_files(summary["best"])])
-        )
+    if tables := [Table("advice", "Findings", (), advice, (0, 1))] * bool(advice) + _files(summary["best"]):
+        sections.append(Section("What to change", tables))
     if before:
         sections.append(Section("As it is", [f"Targets {before['verdict']}.", " ".join(before["story"])]))
         sections.append(
             Section("Cures tried", [_tried([run for run in summary["runs"] if run["status"] == "ok"])])
         )
     tone: Tone = "unsure" if not summary["complete"] else "good" if best else "bad"
-    return page_of(folder, "Improvement", verdict_of(summary, top, tone), sections)
+    told = [f"{label}: {text}." for label, text in cure] or story(summary)
+    figures = _figures(folder) if before else []
+    whose = "With that change:" if cure else "As it is:"
+    return page_of(folder, "Improvement", verdict_of(summary, top, tone, figures, told, whose), sections)
+
+
+def _figures(folder: Folder) -> list[KeyFigure]:
+    """With the chosen cure, or else with none."""
+    runs = folder.summary["runs"]
+    run = next((run for run in runs if "all" in run["chosen_for"].split()), runs[0])
+    if (
+        run["service.kept"] and not run["keeps_targets"]
+    ):  # on the starting charge alone, so they would flatter
+        return []
+    targets = folder.settings["targets"] | {"firm": run["reliability.target"]}
+    return [
+        *service_figures(run.get, targets),
+        bill_figure(run.get, f"for {counted(folder.summary['days'], 'day')}"),
+    ]
 
 
 def _files(best: dict[str, dict]) -> list[Table]:
