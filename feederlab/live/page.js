@@ -96,6 +96,7 @@ function showChart({ svg, series, scale, least }, points) {
   const x = point => left + (point.tick - first) / span * (right - left);
   const y = value => bottom - (value - low) / (high - low) * (bottom - top);
   svg.replaceChildren();
+  svg.setAttribute("viewBox", `0 0 ${svg.clientWidth} ${CHART_PX}`);  // so that it shrinks onto paper
   points.forEach((point, index) => {
     if (!index || point.grid_up) return;
     const from = x(points[index - 1]);
