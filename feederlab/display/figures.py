@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from feederlab.keys import LEAST_OWN_SHARE, Summary, credited, lookup
-from feederlab.results.headlines import NOT_RECORDED, counted, money, percent
+from feederlab.results.headlines import counted, money, percent
 
 Lookup = Callable[[str], Any]  # from a dotted key of a summary to its value, or None
 
@@ -23,18 +23,21 @@ class KeyFigure(NamedTuple):
 
 
 def run_figures(summary: Summary) -> list[KeyFigure]:
-    """For a run, a bench or a drill. Before anything has finished there are none: zeros would read as good news."""
-    get = partial(lookup, summary)
+    """For a run, a bench or a drill. A run with no verdict has none, since its figures might read as good news."""
+    get, drill = partial(lookup, summary), summary.get("drill")
     period = f"for {counted(summary['days'], 'day')}" if summary["complete"] else "so far"
-    figures = service_figures(get, get("service.targets") or {}) if summary["intervals"] else []
-    if "drill" not in summary:
-        return [*figures, bill_figure(get, period)] if figures else []
-    if not summary["drill"]["starts"]:
+    figures = []
+    if get("service.lit") is not None:
+        figures = [*service_figures(get, get("service.targets")), bill_figure(get, period)]
+    if not drill:
+        return figures
+    if not drill["starts"]:
         return []
     undisturbed = [
         figure._replace(label=f"{figure.label}, undisturbed") for figure in figures if figure.missed
     ]
-    return [*_drill_figures(summary["drill"]), *undisturbed, bill_figure(get, f"{period}, undisturbed")]
+    undisturbed += [bill._replace(note=f"{period}, undisturbed") for bill in figures[-1:]]
+    return [*_drill_figures(drill), *undisturbed]
 
 
 def service_figures(get: Lookup, targets: Mapping[str, float]) -> list[KeyFigure]:
@@ -50,15 +53,11 @@ def service_figures(get: Lookup, targets: Mapping[str, float]) -> list[KeyFigure
         _share("Energy served", get("service.served"), targets.get("served")),
         _share("Supply firm", min(firm, default=None), targets.get("firm")),
     ]
-    if get("service.kept") is None:  # as in a result of format 1
-        figures = [figure._replace(note=NOT_RECORDED * (figure.value == "–")) for figure in figures]
     return [*(figure for figure in others if figure.missed), *figures]
 
 
 def bill_figure(get: Lookup, note: str) -> KeyFigure:
-    if (total := get("bill.total")) is None:
-        return KeyFigure("Bill", "–", NOT_RECORDED)
-    return KeyFigure("Bill", money(total, get("bill.currency")), note)
+    return KeyFigure("Bill", money(get("bill.total"), get("bill.currency")), note)
 
 
 def tally_figure(label: str, good: int, of: int) -> KeyFigure:
