@@ -66,12 +66,12 @@ def bench(
     from feederlab.cli.outcome import carry_out, show
     from feederlab.live.desk import Desk
     from feederlab.live.server import serve
-    from feederlab.results.headlines import headlines
+    from feederlab.results.headlines import main_lines
     from feederlab.runs.simulate import simulate
     from feederlab.setup.prepare import prepare
 
     def describe(summary: Summary) -> None:
-        show(headlines(summary) + bench_headlines(summary["bench"]))
+        show(main_lines(summary) + bench_headlines(summary["bench"]))
 
     if live and loaded.bench.speed is None and not outside(loaded.bench):
         loaded = loaded.changed({"bench.speed": LIVE_STEPS_PER_S * loaded.step.plant_s})
