@@ -1,0 +1,1 @@
+"""Controllers on frozen cases, scored from a tuned rule to foresight."""
