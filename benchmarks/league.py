@@ -4,7 +4,7 @@ python -m benchmarks.league tune [CASE ...]    # `backup` on the training seeds,
 """
 
 import argparse
-import copy
+import gc
 import os
 import warnings
 from functools import cache
@@ -18,36 +18,28 @@ from controllers.rule import Backup
 from feederlab.cosim.simulators import Context
 from feederlab.cosim.world import advance
 from feederlab.runs.state import RunState
-from feederlab.scenario.load import Scenario
-from feederlab.setup.prepare import prepare
+from feederlab.setup.prepare import Setup, prepare
 from feederlab.studies.league.cases import CASES, training_draws
 
 
-class Draw:
-    """A scenario that many controllers run on. It is prepared once, writes no files and skips the audit."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._setup = prepare(scenario)
-        self._start = RunState.at_start(self._setup)
-
-    def bill(self, controller: Controller) -> float:
-        setup, world = self._setup, copy.deepcopy(self._start.world)
-        world.supervisor.controller = controller
-        state, intervals = RunState.at_start(setup, trained=False), []
-        advance(Context(setup, world, setup.timeline, intervals.append, Event()), setup.clock.ticks)
-        for interval in intervals:
-            state.tally.add(state.scorer.score(interval))
-        return state.tally.sections(complete=True)["bill"]["total"]
+def bill_under(controller: Controller, setup: Setup) -> float:
+    """For a rule that looks at the present interval alone, so the solar forecast is not trained. No files are written."""
+    state, intervals = RunState.at_start(setup, trained=False), []
+    state.world.supervisor.controller = controller
+    advance(Context(setup, state.world, setup.timeline, intervals.append, Event()), setup.clock.ticks)
+    for interval in intervals:
+        state.tally.add(state.scorer.score(interval))
+    return state.tally.sections(complete=True)["bill"]["total"]
 
 
 def tune(case: str) -> None:
     """From the case's own levels to those where no step of 5 points in one of them is cheaper."""
     scenarios = training_draws(case)
-    draws, settings = list(map(Draw, scenarios)), scenarios[0].controller
+    setups, settings = list(map(prepare, scenarios)), scenarios[0].controller
 
     @cache
     def bill(percent: tuple[int, int]) -> float:
-        mean = fmean(draw.bill(Backup(percent[0] / 100, percent[1] / 100)) for draw in draws)
+        mean = fmean(bill_under(Backup(percent[0] / 100, percent[1] / 100), setup) for setup in setups)
         print(f"  keep_soc {percent[0]} %, cut_soc {percent[1]} %: {mean:.4f}", flush=True)
         return mean
 
@@ -72,5 +64,6 @@ if __name__ == "__main__":
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; all by default")
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)  # the runs' notes
+    gc.set_threshold(20_000)  # as in the command line
     for name in options.cases or CASES:
         tune(name)

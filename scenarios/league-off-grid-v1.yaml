@@ -41,7 +41,7 @@ controller:
   keep_soc: 100%   # these two are tuned by benchmarks/league.py
   cut_soc: 50%
   reliability: 95%
-  objective: paper
+  objective: bill
   allocation: nested
   ride_through_h: 0
   outages: {per_month: 0, mean_hours: 24}   # what `bill` is told

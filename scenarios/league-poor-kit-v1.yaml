@@ -50,7 +50,7 @@ controller:
   keep_soc: 100%   # these two are tuned by benchmarks/league.py
   cut_soc: 80%
   reliability: 95%
-  objective: paper
+  objective: bill
   allocation: nested
   ride_through_h: 0
   outages: {per_month: 30, mean_hours: 3}   # what `bill` is told

@@ -45,7 +45,7 @@ controller:
   keep_soc: 55%   # these two are tuned by benchmarks/league.py
   cut_soc: 45%
   reliability: 95%
-  objective: paper
+  objective: bill
   allocation: nested
   ride_through_h: 0
   outages: {per_month: 4, mean_hours: 3}   # what `bill` is told

@@ -47,7 +47,7 @@ controller:
   keep_soc: 50%   # these two are tuned by benchmarks/league.py
   cut_soc: 45%
   reliability: 95%
-  objective: paper
+  objective: bill
   allocation: nested
   ride_through_h: 0
   outages: {per_month: 6, mean_hours: 2}   # what `bill` is told
