@@ -11,7 +11,7 @@ from feederlab import _siblings
 if TYPE_CHECKING:
     from controllers.interface import Controller, Observation, Plan
     from controllers.planning.drjcc import DRJCC
-    from feederlab.api import compare, drill, run, run_bench, sweep
+    from feederlab.api import compare, drill, league, run, run_bench, sweep
     from feederlab.errors import InputError
     from feederlab.results.result import Result
     from feederlab.scenario.load import Scenario, load
@@ -28,6 +28,7 @@ __all__ = [
     "Scenario",
     "compare",
     "drill",
+    "league",
     "load",
     "run",
     "run_bench",

@@ -14,6 +14,7 @@ from controllers.interface import Controller, Observation, Plan
 from feederlab.errors import InputError, bad_input
 from feederlab.results.cells import read_table
 from feederlab.results.folder import claim_folder, release_folder
+from feederlab.results.league import league_lines
 from feederlab.results.result import Result
 from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.simulate import simulate
@@ -22,7 +23,7 @@ from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.text import Note
 
-__all__ = ["Controller", "Observation", "Plan", "compare", "drill", "run", "run_bench", "sweep"]
+__all__ = ["Controller", "Observation", "Plan", "compare", "drill", "league", "run", "run_bench", "sweep"]
 
 Source = Scenario | str | os.PathLike
 Out = str | os.PathLike | None
@@ -148,9 +149,59 @@ def sweep(
         overwrite,
         claim=lambda folder: sweep_folder(plan, Path(folder).expanduser(), overwrite),
     )
-    runs = concluded(result).summary["runs"]
+    return _with_failures_told(concluded(result).summary["runs"])
+
+
+def league(
+    controller: str | os.PathLike | Iterable[str | os.PathLike] = (),
+    out: Out = None,
+    *,
+    quick: bool = False,
+    changes: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Score controllers on the frozen cases. Returns a row for each run, as in league.csv. The same `out` resumes it.
+
+    The frame's `attrs["scores"]` and `attrs["differences"]` hold the rows of the two other tables.
+
+    Args:
+        controller: An entrant or a list of them, as text. By default rule, mpc, drjcc and bill.
+        quick: Whether to run only the first seed of each case.
+        changes: For your own entrants, such as {"controller.options.gain": 2}. The other arguments are
+            those of `sweep`.
+    """
+    from feederlab.studies.league.play import league_folder, prepare_league, run_league
+
+    several = (
+        list(controller)
+        if isinstance(controller, Iterable) and not isinstance(controller, str)
+        else [controller]
+    )
+    if not all(isinstance(each, str | os.PathLike) for each in several):
+        raise bad_input(
+            "controller", "a league cannot send an object to its workers", 'Name it as "FILE.py:CLASS".'
+        )
+    plan = prepare_league(list(map(str, several)), quick, changes or {})
+    result = in_folder(
+        lambda folder: run_league(plan, folder, jobs, scheduler, _unwatched),
+        out,
+        overwrite,
+        claim=lambda folder: league_folder(plan, Path(folder).expanduser(), overwrite),
+    )
+    summary = concluded(result).summary
+    for label, text in league_lines(summary):
+        if label == "Fallbacks":
+            warnings.warn(text, Note, stacklevel=2)
+    frame = _with_failures_told(summary["runs"])
+    frame.attrs = {table: summary[table] for table in ("scores", "differences")}
+    return frame
+
+
+def _with_failures_told(runs: list[dict[str, Any]]) -> pd.DataFrame:
     for error in dict.fromkeys(row["error"] for row in runs if row["status"] == "failed"):
-        warnings.warn(f"a run failed: {error}", Note, stacklevel=2)
+        warnings.warn(f"a run failed: {error}", Note, stacklevel=3)
     return pd.DataFrame(runs)
 
 

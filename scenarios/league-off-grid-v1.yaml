@@ -1,5 +1,5 @@
 name: league-off-grid-v1
-description: No grid, and too little sun on cloudy days.
+description: No grid, and too little sun on cloudy days, in Miami.
 # Flexible load must be rationed so that the lights last until the sun returns.
 # A frozen case of `feederlab league`, so it leaves nothing to a default, and any change needs a new version.
 # Its figures are our assumptions.

@@ -1,5 +1,5 @@
 name: league-tariff-v1
-description: Cheap nights and dear evenings, with outages that start in the evening.
+description: Cheap nights and dear evenings, with outages in the evening, in Greensboro.
 # The charge that would save most at the peak is also the reserve for a blackout.
 # A frozen case of `feederlab league`, so it leaves nothing to a default, and any change needs a new version.
 # Its figures are our assumptions.

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from feederlab.cli import bench, devices, drill, fit, paper, report, run, scenarios, weather
+from feederlab.cli import bench, devices, drill, fit, league, paper, report, run, scenarios, weather
 from feederlab.cli.common import Exit, adapt_output, errors, printable
 from feederlab.errors import InputError
 from feederlab.runs.signals import interrupt_on_signals
@@ -27,6 +27,7 @@ for _command in (
     run.compare,
     drill.drill,
     run.sweep,
+    league.league,
     paper.paper,
     bench.bench,
     bench.emulate,

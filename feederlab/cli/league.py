@@ -34,7 +34,9 @@ def league(
     quick: Annotated[bool, typer.Option("--quick", help="Only the first seed of each case.")] = False,
     assignments: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="For your own entrants, such as controller.options.gain=2."),
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="For your own entrants, such as controller.options.gain=2."
+        ),
     ] = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Local processes; one per core by default.")
@@ -70,7 +72,12 @@ def _show(summary: Summary) -> None:
     _show_table(in_case(summary, "differences"), DIFFERENCE_COLUMNS)
     console.print()
     done = sum(run["status"] == "ok" for run in summary["runs"])
-    show([*warnings, ("Done", f"{done} of {len(summary['runs'])} runs, {summary['resumed']} of them from before")])
+    show(
+        [
+            *warnings,
+            ("Done", f"{done} of {len(summary['runs'])} runs, {summary['resumed']} of them from before"),
+        ]
+    )
 
 
 def _show_table(entries: Sequence[Entry], columns: Mapping[str, Callable[[Entry], str]]) -> None:

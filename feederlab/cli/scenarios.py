@@ -28,7 +28,7 @@ def list_() -> None:
     from feederlab.scenario.yamlfile import Document
 
     for name, path in bundled().items():
-        console.print(f"{name:<16} {Document(path.read_text(encoding='utf-8'), name).value['description']}")
+        console.print(f"{name:<20} {Document(path.read_text(encoding='utf-8'), name).value['description']}")
 
 
 def new(

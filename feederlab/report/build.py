@@ -5,6 +5,7 @@ from pathlib import Path
 
 from feederlab.errors import bad_input
 from feederlab.report.compare import compare_page
+from feederlab.report.league import league_figures, league_page
 from feederlab.report.parts.page import Page, render
 from feederlab.report.parts.tables import REMEDY, Folder
 from feederlab.report.run import run_page
@@ -16,6 +17,7 @@ PAGES: dict[str, Callable[[Folder], Page]] = {
     "drill": run_page,
     "compare": compare_page,
     "sweep": sweep_page,
+    "league": league_page,
 }
 
 
@@ -30,12 +32,15 @@ def write_report(folder: Path) -> Path:
             fault = f"there is no report for a result of kind {kind!r}"
             raise bad_input(folder, fault, "Name a folder of run, bench, drill, compare or sweep.")
         page = PAGES[kind](result)
+        figures = league_figures(result.summary) if kind == "league" else {}
     except (KeyError, TypeError) as error:
         fault = f"summary.json or scenario.yaml is not as feederlab writes it ({error!r})"
         raise bad_input(folder, fault, REMEDY) from error
     path = folder / "report.html"
     try:
         write_whole(path, render(page))
+        for name, text in figures.items():
+            write_whole(folder / name, text)
     except OSError as error:
         fault = f"it cannot be written ({error.strerror})"
         raise bad_input(path, fault, "Make room, or copy the folder to where you can write.") from None

@@ -53,19 +53,28 @@ def league_page(folder: Folder) -> Page:
         Section("Cases", [_cases(summary), _about(summary)]),
     ]
     badges = ["Incomplete"] * (not summary["complete"]) + ["Quick"] * summary["quick"]
-    return Page(summary["name"], "League", subject(summary), "", badges, verdict_of(summary, lines, tone), sections)
+    return Page(
+        summary["name"], "League", subject(summary), "", badges, verdict_of(summary, lines, tone), sections
+    )
 
 
 def _tables(
-    summary: Summary, name: str, columns: Mapping[str, Callable[[Entry], str]], charts: Mapping[str, list[Chart]]
+    summary: Summary,
+    name: str,
+    columns: Mapping[str, Callable[[Entry], str]],
+    charts: Mapping[str, list[Chart]],
 ) -> list[Table | Chart]:
     """That of all cases together, its chart, and that of each case."""
 
     def row(entry: Entry, *first: str) -> Row:
-        return Row([*first, *(cell(entry) for cell in columns.values())], "bad" if entry.get("failed") else "")
+        return Row(
+            [*first, *(cell(entry) for cell in columns.values())], "bad" if entry.get("failed") else ""
+        )
 
     words = [0, *(place for place, title in enumerate(columns) if title == "Finding")]
-    overall = Table(name, "In all cases together", list(columns), list(map(row, in_case(summary, name))), words)
+    overall = Table(
+        name, "In all cases together", list(columns), list(map(row, in_case(summary, name))), words
+    )
     by_case = Table(
         f"{name}-by-case",
         "In each case",
@@ -98,7 +107,9 @@ def _cases(summary: Summary) -> Table:
 
 def _about(summary: Summary) -> Table:
     lines = [(key, str(value)) for key, value in summary["changes"].items()]
-    lines.append(("Versions", ", ".join(f"{name} {version}" for name, version in summary["versions"].items())))
+    lines.append(
+        ("Versions", ", ".join(f"{name} {version}" for name, version in summary["versions"].items()))
+    )
     return Table("about", "How this result was made", (), list(map(Row, lines)), words=(0, 1), folded=True)
 
 
@@ -139,14 +150,18 @@ class _Intervals:
             "showlegend": True,
         }
         caption = f"Whiskers are 95 % intervals. This figure is also in league_{self.name}.svg."
-        return Chart(f"{self.name}-chart", self.title, caption, {"data": data, "layout": layout}, self._height_px())
+        return Chart(
+            f"{self.name}-chart", self.title, caption, {"data": data, "layout": layout}, self._height_px()
+        )
 
     def svg(self) -> str:
         import matplotlib
         from matplotlib.figure import Figure
 
         # Text stays text, with no formulas read into names, and the same result gives the same file.
-        with matplotlib.rc_context({"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": "league"}):
+        with matplotlib.rc_context(
+            {"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": "league"}
+        ):
             figure = Figure((9, 0.4 + self._height_px() / 90), layout="constrained")
             panel = figure.subplots()
             for value in self.guides:
@@ -174,7 +189,9 @@ class _Intervals:
                 _squeezed([entry[self.key if entry[end] is None else end] for _, entry in entries])
                 for end in (self.key, "low", "high")
             )
-            y = np.array([row for row, _ in entries]) + self.side_by_side * 0.7 * ((number + 0.5) / count - 0.5)
+            y = np.array([row for row, _ in entries]) + self.side_by_side * 0.7 * (
+                (number + 0.5) / count - 0.5
+            )
             yield _label(label), SERIES[number % len(SERIES)], x, y, np.array([x - low, high - x])
 
     def _labels(self) -> list[str]:

@@ -24,6 +24,8 @@ OWN_FILES = (
     *("messages.jsonl", "compare.csv", "drill.csv", "drill_households.csv", "sweep.csv", "paper.json"),
     *("scenario.yaml", "commission.txt", "transients.csv", "worst_transient.csv", "worst_transient.cir"),
     *("shortfalls.csv", "worst.yaml", "improve.csv", "improved.yaml"),
+    *("league.csv", "league_scores.csv", "league_differences.csv"),
+    *("league_scores.svg", "league_differences.svg"),
 )
 _WAITS_FOR_A_READER_S = (0.01, 0.05, 0.2, 0.0)  # after each try; a bench cannot wait long
 RUNS = "runs"  # a study's folder for the results of its single runs

@@ -64,6 +64,8 @@ def span(shares: list[float] | tuple[float, float]) -> str:
 
 
 def subject(summary: Summary) -> str:
+    if summary["kind"] == "league":
+        return summary["subject"]
     if summary["kind"] == "sweep":
         synthetic = any(run.get("weather.source") == "synthetic" for run in summary["runs"])
         runs = counted(len(summary["runs"]), "run")

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from feederlab.keys import Summary, credited
-
 from feederlab.results.headlines import Line, counted, money, percent
 
 BASELINE, FORESIGHT = "backup", "oracle"  # which score 0 and 1
@@ -87,7 +86,9 @@ def league_lines(summary: Summary) -> list[Line]:
         name, own = entry["controller"], runs[entry["controller"]]
         if failed := [run for run in own if run["status"] == "failed"]:
             where = f"{len(failed)} of its {counted(len(own), 'run')}, which leaves those cases unscored"
-            lines.append(("FAILED", f"{name} in {where}; the first, {_place(failed[0])}: {failed[0]['error']}"))
+            lines.append(
+                ("FAILED", f"{name} in {where}; the first, {_place(failed[0])}: {failed[0]['error']}")
+            )
         if fell := [run for run in own if run.get("controller.fallbacks")]:
             count = counted(entry["controller.fallbacks"], "decision")
             nobody = ", and is credited to nobody" * (not credited(entry["controller.own_share"]))
@@ -112,7 +113,10 @@ def _verdict(summary: Summary) -> str:
         if len(level) == 1:
             return f"{UNCLEAR} at the top, between {' and '.join(names)}"
         return f"{UNCLEAR} at the top, between {names[0]} and each of {', '.join(names[1:])}"
-    if sum(credited(entry["controller.own_share"]) for entry in scores) == 2 < len(scores):
+    entrants = [entry for entry in scores if entry["controller"] not in (BASELINE, FORESIGHT)]
+    if not entrants:
+        return f"none, as only {BASELINE} and {FORESIGHT} took part"
+    if not any(credited(entry["controller.own_share"]) for entry in entrants):
         return "none, as no entrant made half of its decisions"
     kept = f"it kept the targets in {best['kept']} of {counted(best['runs'], 'run')}"
     return f"{best['controller']} clearly has the best score, {score_text(best)}; {kept}"

@@ -11,6 +11,7 @@ from support import ROOT, assert_sound, run
 
 import feederlab
 from feederlab.scenario.library import bundled
+from feederlab.studies.league.cases import CASES
 
 
 def test_run_ends_with_a_summary_and_expect_sets_the_exit_status(tmp_path):
@@ -80,7 +81,7 @@ def test_check_warns_of_a_ride_through_that_cannot_be_held():
     assert "cannot hold a ride-through of 72 h" in checked.stderr
 
 
-@pytest.mark.parametrize("name", bundled())
+@pytest.mark.parametrize("name", [name for name in bundled() if name not in CASES])  # which have their own
 def test_every_bundled_scenario_runs(name):
     result = run({"days": 2}, name)
     assert_sound(result)

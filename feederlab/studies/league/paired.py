@@ -1,10 +1,10 @@
 """Paired differences in the bill, as shares of what foresight saves, with their intervals."""
 
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from plant.arrays import Floats
 
@@ -44,14 +44,14 @@ class Anchors:
         return (self.baseline - bills) / self.unit
 
 
-def estimate(differences: Sequence[Floats], shares: Sequence[Floats]) -> Estimate:
+def estimate(differences: ArrayLike, shares: ArrayLike) -> Estimate:
     """The mean of some cases' differences in score, by seed, with its 95 % interval. `shares` are their `Anchors'`.
 
     Bills have long tails, so the interval assumes no bell curve. It inverts the test that flips the sign of each
     difference at random, which is exact for two controllers that differ by chance alone. That comes to taking
     the score of every subset of the seeds, and leaving out the highest and lowest 2.5 %.
     """
-    difference, share = np.concatenate(differences), np.concatenate(shares)
+    difference, share = np.ravel(differences), np.ravel(shares)
     mean, subsets = float(difference.mean()), _subsets(len(difference))
     if not (tail := int(RISK / 2 * (len(subsets) + 1))):
         return Estimate(mean, None, None)

@@ -11,11 +11,13 @@ from feederlab.errors import bad_input, suggest
 from feederlab.keys import FORMAT_VERSION, lookup
 from feederlab.results.cells import write_rows
 from feederlab.results.folder import DEFAULT_ROOT, write_json
+from feederlab.results.headlines import counted
 from feederlab.results.league import BASELINE, FORESIGHT
 from feederlab.runs import Progress
 from feederlab.runs.provenance import versions
 from feederlab.scenario.controllers import ENTRANTS, entrant_settings, installed, is_mqtt, is_own, is_remote
-from feederlab.scenario.load import Scenario
+from feederlab.scenario.load import Scenario, to_data
+from feederlab.scenario.values import PVLIB_PREFIX
 from feederlab.setup.control import options_for_each
 from feederlab.studies.batch import Batch, batch_folder
 from feederlab.studies.jobs import Job, JobMaker
@@ -53,10 +55,13 @@ def prepare_league(controllers: Sequence[str], quick: bool, changes: Mapping[str
     jobs = []
     for case, scenarios in draws.items():
         for scenario, name in itertools.product(scenarios, entrants):
-            settings = own[name] if name in own else {"controller": entrant_settings(name, scenario.controller)}
+            settings = (
+                own[name] if name in own else {"controller": entrant_settings(name, scenario.controller)}
+            )
             values = {"controller": name, "case": case, "seed": scenario.seed, "start": str(scenario.start)}
             jobs.append(makers[name].job(scenario.changed(settings), values))
-    return League(draws, tuple(jobs), quick, {key: lookup(first.changed(changes).model_dump(), key) for key in changes})
+    given = to_data(first.changed(changes))
+    return League(draws, tuple(jobs), quick, {key: lookup(given, key) for key in changes})
 
 
 def _named(controllers: Sequence[str]) -> dict[str, str]:
@@ -88,7 +93,7 @@ def _own_changes(
             raise bad_input(f"--set {key}", fault, "Name one with --controller.")
     each = options_for_each(scenario.changed(changes), list(own.values()))
     return {
-        name: {key: lookup(given.model_dump(), key) for key in OPEN_KEYS}
+        name: {key: lookup(to_data(given), key) for key in OPEN_KEYS}
         for name, given in zip(own, each, strict=True)
     }
 
@@ -101,7 +106,9 @@ def league_folder(league: League, out: Path | None, overwrite: bool) -> Path:
     return batch_folder("league", keys, out, overwrite)
 
 
-def run_league(league: League, folder: Path, processes: int, scheduler: str | None, progress: Progress) -> None:
+def run_league(
+    league: League, folder: Path, processes: int, scheduler: str | None, progress: Progress
+) -> None:
     """The folder gets three tables, and each run's summary under runs/. Failed runs are tried again on resuming."""
     batch = Batch(league.jobs, folder)
     notes = []
@@ -124,6 +131,7 @@ def _write(league: League, batch: Batch, notes: Sequence[str]) -> None:
         "kind": "league",
         "complete": all(row["status"] == "ok" for row in rows),
         "name": "league",
+        "subject": _subject(league),
         "quick": league.quick,
         "resumed": batch.resumed,
         "changes": league.changes,
@@ -137,6 +145,12 @@ def _write(league: League, batch: Batch, notes: Sequence[str]) -> None:
     write_json(batch.folder / "summary.json", summary)
 
 
+def _subject(league: League) -> str:
+    draws = next(iter(league.draws.values()))
+    seeds = f"{counted(len(draws), 'seed')} of {counted(draws[0].days, 'day')}"
+    return f"{counted(len(league.draws), 'case')} with {seeds} each, on synthetic weather and pvlib's typical years"
+
+
 def _row(job: Job, outcome: dict[str, Any] | None) -> Row:
     row = {**job.values, "bill": None, "score": None, "run": job.key}
     if outcome is None or "error" in outcome:
@@ -147,7 +161,7 @@ def _row(job: Job, outcome: dict[str, Any] | None) -> Row:
 
 def _case(name: str, draws: Sequence[Scenario], standings: Standings) -> dict[str, Any]:
     scenario = draws[0]
-    files = [f"{Path(file).name}, from pvlib" for file in scenario.weather.file]
+    files = [f"{Path(file).name.removeprefix(PVLIB_PREFIX)}, from pvlib" for file in scenario.weather.file]
     return {
         "name": name,
         "description": scenario.description,

@@ -28,7 +28,9 @@ class Standings:
         self._rows: dict[tuple[str, str], list[Row]] = defaultdict(list)
         for row in rows:
             self._rows[row["controller"], row["case"]].append(row)
-        self._controllers, self._cases = (list(dict.fromkeys(names)) for names in zip(*self._rows, strict=True))
+        self._controllers, self._cases = (
+            list(dict.fromkeys(names)) for names in zip(*self._rows, strict=True)
+        )
         bills = {
             place: np.array([row["bill"] for row in own])
             for place, own in self._rows.items()
@@ -65,7 +67,12 @@ class Standings:
         """Of each pair that has scores. A pair's `first` has the higher score in all cases together."""
         pairs = list(itertools.combinations((name for name in self._ranked() if name != FORESIGHT), 2))
         rows = (
-            {"first": first, "second": second, "case": title, **self._lead("difference", first, second, cases)}
+            {
+                "first": first,
+                "second": second,
+                "case": title,
+                **self._lead("difference", first, second, cases),
+            }
             for title, cases in self._groups()
             for first, second in pairs
         )
