@@ -1,5 +1,5 @@
 name: league-rare-v1
-description: Outages so rare that a reserve seldom pays.
+description: Two outages a week, so that a reserve seldom pays.
 # Charge that is held for a blackout leaves no room for the next day's sun.
 # A frozen case of `feederlab league`, so it leaves nothing to a default, and any change needs a new version.
 # Its figures are our assumptions.
@@ -28,7 +28,7 @@ loads:
     - {name: television, power_w: 20, critical: false, kind: plain, from: "18:00", to: "23:00", chance: 50%, hours: [1, 4], bursts: 2}
 
 outages:
-  - {per_month: 4, mean_hours: 3, announced: false}
+  - {per_month: 8, mean_hours: 3, announced: false}
 
 targets: {lit: 99.9%, served: 90%}
 prices:
@@ -48,7 +48,7 @@ controller:
   objective: bill
   allocation: nested
   ride_through_h: 0
-  outages: {per_month: 4, mean_hours: 3}   # what `bill` is told
+  outages: {per_month: 8, mean_hours: 3}   # what `bill` is told
   ambiguity: unimodal
   margin: auto
   horizon: growing
