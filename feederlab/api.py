@@ -23,7 +23,18 @@ from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.text import Note
 
-__all__ = ["Controller", "Observation", "Plan", "compare", "drill", "league", "run", "run_bench", "sweep"]
+__all__ = [
+    "Controller",
+    "Observation",
+    "Plan",
+    "compare",
+    "drill",
+    "improve",
+    "league",
+    "run",
+    "run_bench",
+    "sweep",
+]
 
 Source = Scenario | str | os.PathLike
 Out = str | os.PathLike | None
@@ -75,6 +86,7 @@ def drill(
     hours: float = 4.0,
     every_h: float = 3.0,
     keep_outages: bool = False,
+    fault: str | None = None,
     controller: ControllerChoice = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
@@ -83,15 +95,16 @@ def drill(
     Args:
         hours: The length of each blackout, h.
         every_h: The time from one start to the next, h.
+        fault: "line_cut" or "battery_failure", which each household then has in turn, with a row for each.
         keep_outages: Whether the scenario's own outages happen too. The other arguments are those of `run`.
     """
     from feederlab.studies.drill import prepare_drill, run_drill
 
-    plan = prepare_drill(loaded(scenario), controller, hours, every_h, keep_outages)
+    plan = prepare_drill(loaded(scenario), controller, hours, every_h, keep_outages, fault)
     zone = announced(plan.setup).clock.timezone
     result = in_folder(lambda folder: run_drill(plan, folder, _unwatched), out, overwrite)
     concluded(result, plan.setup.notes)
-    return read_table(result.folder / "drill.csv", ["first_dark"], ["start"], zone)
+    return read_table(result.folder / "drill.csv", ["first_dark", "fault_at", "cause"], ["start"], zone)
 
 
 def compare(
@@ -138,22 +151,45 @@ def sweep(
     """
     from feederlab.studies.sweep import plain_variations, prepare_sweep, run_sweep, sweep_folder
 
-    if not isinstance(controller, str | os.PathLike | None):
-        raise bad_input(
-            "controller", "a sweep cannot send an object to its workers", 'Name it as "FILE.py:CLASS".'
-        )
-    plan = prepare_sweep(loaded(scenario), str(controller) if controller else None, plain_variations(vary))
+    plan = prepare_sweep(loaded(scenario), _as_text(controller), plain_variations(vary))
     result = in_folder(
         lambda folder: run_sweep(plan, folder, jobs, scheduler, _unwatched),
         out,
         overwrite,
         claim=lambda folder: sweep_folder(plan, Path(folder).expanduser(), overwrite),
     )
-    return _with_failures_told(concluded(result).summary["runs"])
+    return _runs_of(concluded(result))
+
+
+def improve(
+    scenario: Source,
+    out: Out = None,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    controller: str | os.PathLike | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Search for the cheapest change that keeps the targets. Returns a row for each run, as in improve.csv.
+
+    The cheapest has "all" in `chosen_for`, and its `changes` are JSON for `Scenario.changed`. The arguments are
+    those of `sweep`, and `out` gets improved.yaml.
+    """
+    from feederlab.studies.improve.study import improvement_folder, prepare_improvement, run_improvement
+
+    plan = prepare_improvement(loaded(scenario), _as_text(controller))
+    announced(plan.setup)
+    result = in_folder(
+        lambda folder: run_improvement(plan, folder, jobs, scheduler, _unwatched),
+        out,
+        overwrite,
+        claim=lambda folder: improvement_folder(plan, Path(folder).expanduser(), overwrite),
+    )
+    return _runs_of(concluded(result, plan.setup.notes))
 
 
 def league(
-    controller: str | os.PathLike | Iterable[str | os.PathLike] = (),
+    controller: str | os.PathLike | list[str | os.PathLike] | None = None,
     out: Out = None,
     *,
     quick: bool = False,
@@ -174,16 +210,8 @@ def league(
     """
     from feederlab.studies.league.play import league_folder, prepare_league, run_league
 
-    several = (
-        list(controller)
-        if isinstance(controller, Iterable) and not isinstance(controller, str)
-        else [controller]
-    )
-    if not all(isinstance(each, str | os.PathLike) for each in several):
-        raise bad_input(
-            "controller", "a league cannot send an object to its workers", 'Name it as "FILE.py:CLASS".'
-        )
-    plan = prepare_league(list(map(str, several)), quick, changes or {})
+    several = controller if isinstance(controller, list | tuple) else [controller]
+    plan = prepare_league([text for text in map(_as_text, several) if text], quick, changes or {})
     result = in_folder(
         lambda folder: run_league(plan, folder, jobs, scheduler, _unwatched),
         out,
@@ -194,12 +222,19 @@ def league(
     for label, text in league_lines(summary):
         if label == "Fallbacks":
             warnings.warn(text, Note, stacklevel=2)
-    frame = _with_failures_told(summary["runs"])
+    frame = _runs_of(result)
     frame.attrs = {table: summary[table] for table in ("scores", "differences")}
     return frame
 
 
-def _with_failures_told(runs: list[dict[str, Any]]) -> pd.DataFrame:
+def _as_text(controller: object) -> str | None:
+    if not isinstance(controller, str | os.PathLike | None):
+        raise bad_input("controller", "an object cannot be sent to workers", 'Name it as "FILE.py:CLASS".')
+    return str(controller) if controller else None
+
+
+def _runs_of(result: Result) -> pd.DataFrame:
+    runs = result.summary["runs"]
     for error in dict.fromkeys(row["error"] for row in runs if row["status"] == "failed"):
         warnings.warn(f"a run failed: {error}", Note, stacklevel=3)
     return pd.DataFrame(runs)

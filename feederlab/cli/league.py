@@ -9,6 +9,7 @@ import typer
 
 from feederlab.cli.common import OutOption, OverwriteOption, console
 from feederlab.cli.outcome import carry_out, show, show_table
+from feederlab.cli.run import JobsOption, SchedulerOption
 from feederlab.keys import Summary
 from feederlab.results.league import (
     DIFFERENCE_COLUMNS,
@@ -38,12 +39,8 @@ def league(
             "--set", metavar="KEY=VALUE", help="For your own entrants, such as controller.options.gain=2."
         ),
     ] = None,
-    jobs: Annotated[
-        int | None, typer.Option(metavar="N", min=1, help="Local processes; one per core by default.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="An existing Dask cluster.")
-    ] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
 ) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from feederlab.errors import bad_input
 from feederlab.report.compare import compare_page
+from feederlab.report.improve import improve_page
 from feederlab.report.league import league_figures, league_page
 from feederlab.report.parts.page import Page, render
 from feederlab.report.parts.tables import REMEDY, Folder
@@ -17,6 +18,7 @@ PAGES: dict[str, Callable[[Folder], Page]] = {
     "drill": run_page,
     "compare": compare_page,
     "sweep": sweep_page,
+    "improve": improve_page,
     "league": league_page,
 }
 
@@ -30,7 +32,9 @@ def write_report(folder: Path) -> Path:
     try:
         if (kind := result.summary["kind"]) not in PAGES:
             fault = f"there is no report for a result of kind {kind!r}"
-            raise bad_input(folder, fault, "Name a folder of run, bench, drill, compare or sweep.")
+            raise bad_input(
+                folder, fault, "Name a folder of run, bench, drill, compare, sweep, improve or league."
+            )
         page = PAGES[kind](result)
         figures = league_figures(result.summary) if kind == "league" else {}
     except (KeyError, TypeError) as error:

@@ -216,7 +216,7 @@ def test_to_crash_in_one_week_forfeits_the_score_of_the_others():
     [
         ("bil", {}, "Did you mean 'bill'"),
         ("missing.py:A", {}, "there is no file"),
-        (object, {}, "cannot send an object"),
+        (object, {}, "an object cannot be sent"),
         ("rule", {"battery.capacity_wh": 999}, "cases are frozen"),
         ("rule", {"controller.options.gain": 2}, "none takes part"),
         ("{}:Mean", {"controller.options.alowed": 2}, "Did you mean 'allowed'"),
