@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from feederlab.display.figures import KeyFigure
+from feederlab.display.names import short_labels
 from feederlab.keys import Summary
-from feederlab.report.parts.marks import GREY, SERIES, SYMBOLS, axis, limit, literal, shortened
-from feederlab.report.parts.page import Chart, Page, Row, Section, Table, Tone
+from feederlab.report.parts.marks import GREY, SERIES, SYMBOLS, axis, limit, literal
+from feederlab.report.parts.page import Chart, Page, Row, Section, Table, Tone, Verdict
 from feederlab.report.parts.tables import Folder
 from feederlab.report.verdict import verdict_of
 from feederlab.results.headlines import money, subject
@@ -29,15 +31,11 @@ from feederlab.results.league import (
 
 _TICKS = (-1000, -100, -30, -10, -3, -1, -0.5, 0, 0.5, 1, 3, 10, 30, 100, 1000)
 _MARKERS = "osD^vX*P"  # matplotlib's names for `SYMBOLS`
-_MAX_LABEL = 60
+_MAX_LABEL = 22
 
 
 def league_page(folder: Folder) -> Page:
     summary = folder.summary
-    lines, best = league_lines(summary), leaders(summary) if summary["complete"] else []
-    tone: Tone = "good" if len(best) == 1 and not lines[0][1].startswith("none") else "unsure"
-    for label in ("Score", "Targets kept", "Lights on", "Energy served") if best else ():
-        lines.append((label, f"{SCORE_COLUMNS[label](best[0])} under {best[0]['controller']}"))
     charts = {figure.name: [figure.chart()] for figure in _figures(summary)}
     scale = (
         f"A score of 0 is the bill of {BASELINE}, tuned on the training seeds, and 1 is that of {FORESIGHT}, "
@@ -53,9 +51,23 @@ def league_page(folder: Folder) -> Page:
         Section("Cases", [_cases(summary), _about(summary)]),
     ]
     badges = ["Incomplete"] * (not summary["complete"]) + ["Quick"] * summary["quick"]
-    return Page(
-        summary["name"], "League", subject(summary), "", badges, verdict_of(summary, lines, tone), sections
-    )
+    return Page(summary["name"], "League", subject(summary), "", badges, _verdict(summary), sections)
+
+
+def _verdict(summary: Summary) -> Verdict:
+    lines = league_lines(summary)
+    if dict(lines)["Verdict"].startswith("none"):
+        return verdict_of(summary, lines, "unsure")
+    best, *level = leaders(summary)
+    missed = best["kept"] < best["runs"]
+    notes = {
+        "Score": f"{BASELINE} has 0, and {FORESIGHT} 1",
+        "Targets kept": "runs",
+        **dict.fromkeys(("Lights on", "Energy served"), "mean of the runs"),
+    }
+    figures = [KeyFigure(label, SCORE_COLUMNS[label](best), note) for label, note in notes.items()]
+    tone: Tone = "unsure" if level or missed else "good"
+    return verdict_of(summary, lines, tone, figures, figures_of=f"With the controller {best['controller']}:")
 
 
 def _tables(
@@ -83,6 +95,7 @@ def _tables(
         [0, *(place + 1 for place in words)],
         folded=True,
         source=f"league_{name}.csv",
+        keys=2,
     )
     return [overall, *charts.get(name, ()), by_case]
 
@@ -142,7 +155,7 @@ class _Intervals:
             )
         ]
         ticks = {"tickvals": _squeezed(_TICKS), "ticktext": list(map(str, _TICKS))}
-        rows = {"tickvals": list(range(len(self.rows))), "ticktext": list(map(literal, self._labels()))}
+        rows = {"tickvals": list(range(len(self.rows))), "ticktext": list(map(literal, self.rows))}
         layout = {
             "xaxis": axis(self._axis(), showgrid=True, zeroline=False, **ticks),
             "yaxis": {"range": [len(self.rows) - 0.5, -0.5], "showgrid": False, "zeroline": False, **rows},
@@ -173,7 +186,7 @@ class _Intervals:
                 labels.append(label)
             span = panel.get_xlim()
             panel.set_xticks(_squeezed(_TICKS), list(map(str, _TICKS)))
-            panel.set_yticks(range(len(self.rows)), self._labels())
+            panel.set_yticks(range(len(self.rows)), self.rows)
             panel.set(title=self.title, xlabel=self._axis(), xlim=span, ylim=(len(self.rows) - 0.5, -0.5))
             panel.spines[["top", "right"]].set_visible(False)
             panel.grid(axis="x", alpha=0.25)
@@ -192,10 +205,7 @@ class _Intervals:
             y = np.array([row for row, _ in entries]) + self.side_by_side * 0.7 * (
                 (number + 0.5) / count - 0.5
             )
-            yield _label(label), SERIES[number % len(SERIES)], x, y, np.array([x - low, high - x])
-
-    def _labels(self) -> list[str]:
-        return list(map(_label, self.rows))
+            yield label, SERIES[number % len(SERIES)], x, y, np.array([x - low, high - x])
 
     def _axis(self) -> str:
         return f"{self.key}, logarithmic beyond ±1"
@@ -210,17 +220,18 @@ def _squeezed(values: Sequence[float]) -> Any:
     return np.clip(x, -1, 1) + np.sign(x) * np.log10(np.maximum(np.abs(x), 1))
 
 
-def _label(text: str) -> str:
-    return shortened("".join(char if char.isprintable() else " " for char in text), _MAX_LABEL)
-
-
 def _figures(summary: Summary) -> Iterator[_Intervals]:
     """Those that have anything to show."""
     cases = [ALL, *(case["name"] for case in summary["cases"])]
+    names = [entry["controller"] for entry in in_case(summary, "scores")]
+    printable = (
+        "".join(char if char.isprintable() else " " for char in name) for name in names
+    )  # as XML needs
+    short = dict(zip(names, short_labels(printable, _MAX_LABEL), strict=True))
     scores: dict[str, list[tuple[int, Entry]]] = {}
     for entry in summary["scores"]:
         if entry["score"] is not None and entry["controller"] not in (BASELINE, FORESIGHT):
-            scores.setdefault(entry["controller"], []).append((cases.index(entry["case"]), entry))
+            scores.setdefault(short[entry["controller"]], []).append((cases.index(entry["case"]), entry))
     if scores:
         title, rows = f"Scores, from {BASELINE} at 0 to {FORESIGHT} at 1", list(map(short_name, cases))
         yield _Intervals("scores", title, "score", (0, 1), rows, scores, side_by_side=True)
@@ -230,7 +241,10 @@ def _figures(summary: Summary) -> Iterator[_Intervals]:
             for label, clear in (("clear", True), ("no clear difference", False))
             if (found := [(row, pair) for row, pair in enumerate(pairs) if pair["clear"] == clear])
         }
-        title, rows = "Paired differences in all cases together", list(map(DIFFERENCE_COLUMNS["Pair"], pairs))
+        title, rows = (
+            "Paired differences in all cases together",
+            [f"{short[pair['first']]} − {short[pair['second']]}" for pair in pairs],
+        )
         yield _Intervals("differences", title, "difference", (0,), rows, series, side_by_side=False)
 
 
