@@ -42,8 +42,8 @@ cost: {grid: 0.023, reserve: 0.23, curtailment: 1, degradation: 0.27, shedding: 
 
 controller:
   name: backup
-  keep_soc: 80%   # these two are tuned by benchmarks/league.py
-  cut_soc: 55%
+  keep_soc: 45%   # these two are tuned by benchmarks/league.py
+  cut_soc: 45%
   reliability: 95%
   objective: bill
   allocation: nested
