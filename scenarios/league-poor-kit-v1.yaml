@@ -48,7 +48,7 @@ cost: {grid: 0.023, reserve: 0.23, curtailment: 1, degradation: 0.27, shedding: 
 controller:
   name: backup
   keep_soc: 100%   # these two are tuned by benchmarks/league.py
-  cut_soc: 80%
+  cut_soc: 75%
   reliability: 95%
   objective: bill
   allocation: nested

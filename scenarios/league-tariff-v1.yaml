@@ -44,8 +44,8 @@ cost: {grid: 0.023, reserve: 0.23, curtailment: 1, degradation: 0.27, shedding: 
 
 controller:
   name: backup
-  keep_soc: 50%   # these two are tuned by benchmarks/league.py
-  cut_soc: 45%
+  keep_soc: 35%   # these two are tuned by benchmarks/league.py
+  cut_soc: 20%
   reliability: 95%
   objective: bill
   allocation: nested
