@@ -179,7 +179,8 @@ class _Intervals:
             panel = figure.subplots()
             for value in self.guides:
                 panel.axvline(value, color=GREY, linestyle="--", linewidth=1)
-            handles, labels = [], []
+            handles: list[Any] = []
+            labels = []
             for number, (label, colour, x, y, whiskers) in enumerate(self._marks()):
                 marker = _MARKERS[number % len(_MARKERS)]
                 handles.append(panel.errorbar(x, y, xerr=whiskers, fmt=marker, color=colour, markersize=5))

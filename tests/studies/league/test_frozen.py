@@ -45,6 +45,7 @@ def figures_of(case, folder):
         weeks.append([draw.seed, draw.start, [(int(span.start), int(span.end)) for span in spans]])
     scenario, oracle = choose_controller(setup.scenario, "oracle")
     backup = simulate(setup, folder).summary
+    (folder := folder / "oracle").mkdir()
     foreseen = simulate(replace(setup, scenario=scenario, controller=oracle), folder).summary
     assert backup["controller"]["fallbacks"] == foreseen["controller"]["fallbacks"] == 0
     assert not backup["caveats"].get("ignored_settings")
