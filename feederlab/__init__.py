@@ -11,7 +11,7 @@ from feederlab import _siblings
 if TYPE_CHECKING:
     from controllers.interface import Controller, Observation, Plan
     from controllers.planning.drjcc import DRJCC
-    from feederlab.api import compare, drill, improve, run, run_bench, sweep
+    from feederlab.api import compare, drill, improve, league, run, run_bench, sweep
     from feederlab.errors import InputError
     from feederlab.results.result import Result
     from feederlab.scenario.load import Scenario, load
@@ -29,6 +29,7 @@ __all__ = [
     "compare",
     "drill",
     "improve",
+    "league",
     "load",
     "run",
     "run_bench",

@@ -14,6 +14,7 @@ from controllers.interface import Controller, Observation, Plan
 from feederlab.errors import InputError, bad_input
 from feederlab.results.cells import read_table
 from feederlab.results.folder import claim_folder, release_folder
+from feederlab.results.league import league_lines
 from feederlab.results.result import Result
 from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.simulate import simulate
@@ -22,7 +23,18 @@ from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.text import Note
 
-__all__ = ["Controller", "Observation", "Plan", "compare", "drill", "improve", "run", "run_bench", "sweep"]
+__all__ = [
+    "Controller",
+    "Observation",
+    "Plan",
+    "compare",
+    "drill",
+    "improve",
+    "league",
+    "run",
+    "run_bench",
+    "sweep",
+]
 
 Source = Scenario | str | os.PathLike
 Out = str | os.PathLike | None
@@ -174,6 +186,45 @@ def improve(
         claim=lambda folder: improvement_folder(plan, Path(folder).expanduser(), overwrite),
     )
     return _runs_of(concluded(result, plan.setup.notes))
+
+
+def league(
+    controller: str | os.PathLike | list[str | os.PathLike] | None = None,
+    out: Out = None,
+    *,
+    quick: bool = False,
+    changes: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Score controllers on the frozen cases. Returns a row for each run, as in league.csv. The same `out` resumes it.
+
+    The frame's `attrs["scores"]` and `attrs["differences"]` hold the rows of the two other tables.
+
+    Args:
+        controller: An entrant or a list of them, as text. By default rule, mpc, drjcc and bill.
+        quick: Whether to run only the first seed of each case.
+        changes: For your own entrants, such as {"controller.options.gain": 2}. The other arguments are
+            those of `sweep`.
+    """
+    from feederlab.studies.league.play import league_folder, prepare_league, run_league
+
+    several = controller if isinstance(controller, list | tuple) else [controller]
+    plan = prepare_league([text for text in map(_as_text, several) if text], quick, changes or {})
+    result = in_folder(
+        lambda folder: run_league(plan, folder, jobs, scheduler, _unwatched),
+        out,
+        overwrite,
+        claim=lambda folder: league_folder(plan, Path(folder).expanduser(), overwrite),
+    )
+    summary = concluded(result).summary
+    for label, text in league_lines(summary):
+        if label == "Fallbacks":
+            warnings.warn(text, Note, stacklevel=2)
+    frame = _runs_of(result)
+    frame.attrs = {table: summary[table] for table in ("scores", "differences")}
+    return frame
 
 
 def _as_text(controller: object) -> str | None:

@@ -26,6 +26,8 @@ OWN_FILES = (
     *("scenario.yaml", "commission.txt", "transients.csv", "worst_transient.csv", "worst_transient.cir"),
     *("shortfalls.csv", "worst.yaml", "improve.csv", "improved.yaml"),
     *(f"best_{target}.yaml" for target in TARGETS),
+    *("league.csv", "league_scores.csv", "league_differences.csv"),
+    *("league_scores.svg", "league_differences.svg"),
 )
 _WAITS_FOR_A_READER_S = (0.01, 0.05, 0.2, 0.0)  # after each try; a bench cannot wait long
 RUNS = "runs"  # a study's folder for the results of its single runs
