@@ -4,6 +4,7 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -22,30 +23,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    run.run,
-    run.compare,
-    drill.drill,
-    run.sweep,
-    improve.improve,
-    league.league,
-    paper.paper,
-    bench.bench,
-    bench.emulate,
-    devices.gateway,
-    devices.commission,
-    devices.characterise,
-    fit.fit,
-    bench.stop,
-    report.report,
-    weather.weather,
-    scenarios.list_,
-    scenarios.new,
-    scenarios.check,
-    scenarios.schema,
-    scenarios.export,
-):
-    app.command(_command.__name__.rstrip("_"))(_command)
+_BY_JOB: dict[str, tuple[Callable[..., None], ...]] = {
+    "Run a village": (run.run, drill.drill, improve.improve, run.sweep, report.report),
+    "Describe a village": (
+        *(scenarios.new, scenarios.list_, scenarios.check),
+        *(weather.weather, scenarios.schema, scenarios.export),
+    ),
+    "Judge controllers": (run.compare, league.league, paper.paper),
+    "Work with hardware": (
+        *(bench.bench, bench.stop, devices.commission, devices.characterise),
+        *(fit.fit, devices.gateway, bench.emulate),
+    ),
+}
+for _job, _commands in _BY_JOB.items():
+    for _command in _commands:
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_job)(_command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -62,7 +54,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """What does a DC microgrid's controller really deliver? Start with: feederlab run village"""
+    """What does a DC microgrid's controller really deliver? Start with: feederlab run storm"""
 
 
 def main() -> None:
