@@ -124,8 +124,7 @@ def compare(
     """
     from feederlab.studies.compare import prepare_comparison, run_comparison
 
-    several = controller if isinstance(controller, list | tuple) else [controller]
-    plan = prepare_comparison(loaded(scenario), several, only)
+    plan = prepare_comparison(loaded(scenario), _several(controller), only)
     announced(plan.setup)
     result = in_folder(lambda folder: run_comparison(plan, folder, _unwatched), out, overwrite)
     return pd.DataFrame(concluded(result, plan.setup.notes).summary["runs"])
@@ -210,8 +209,8 @@ def league(
     """
     from feederlab.studies.league.play import league_folder, prepare_league, run_league
 
-    several = controller if isinstance(controller, list | tuple) else [controller]
-    plan = prepare_league([text for text in map(_as_text, several) if text], quick, changes or {})
+    entrants = [text for text in map(_as_text, _several(controller)) if text]
+    plan = prepare_league(entrants, quick, changes or {})
     result = in_folder(
         lambda folder: run_league(plan, folder, jobs, scheduler, _unwatched),
         out,
@@ -225,6 +224,10 @@ def league(
     frame = _runs_of(result)
     frame.attrs = {table: summary[table] for table in ("scores", "differences")}
     return frame
+
+
+def _several(controller: Any) -> list[Any]:
+    return list(controller) if isinstance(controller, list | tuple) else [controller]
 
 
 def _as_text(controller: object) -> str | None:

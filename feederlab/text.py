@@ -2,9 +2,10 @@
 
 import codecs
 import io
+import itertools
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, TextIO
@@ -113,6 +114,12 @@ def as_ascii(text: str) -> str:
         .encode("ascii", "replace")
         .decode()
     )
+
+
+def numbered(name: str, taken: Container[str]) -> str:
+    """`name`, or else the first of `name (2)`, `name (3)` and so on that is not taken."""
+    spellings = itertools.chain([name], (f"{name} ({number})" for number in itertools.count(2)))
+    return next(spelling for spelling in spellings if spelling not in taken)
 
 
 def _encoding(raw: BinaryIO) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import inspect
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -59,6 +60,10 @@ ControllerOption = Annotated[
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a dotted key to a YAML value.")
 ]
+JobsOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, help="Local processes; one per core by default.")
+]
+SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask cluster.")]
 
 
 @dataclass(frozen=True)
@@ -118,6 +123,12 @@ def load_scenario(
 
     changes = parse_assignments(assignments or [])
     return load(source, changes | ({"weather.file": weather} if weather else {}))
+
+
+def processes_for(jobs: int | None, scheduler: str | None) -> int:
+    if jobs and scheduler:
+        note("--jobs has no effect with --scheduler, whose workers do the runs")
+    return jobs or os.cpu_count() or 1
 
 
 def printable(text: str) -> str:

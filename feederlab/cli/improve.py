@@ -1,11 +1,9 @@
 """The search for a cure."""
 
-import os
 from functools import partial
 
-from feederlab.cli.common import RunOptions, with_options
+from feederlab.cli.common import JobsOption, RunOptions, SchedulerOption, processes_for, with_options
 from feederlab.cli.outcome import carry_out, run_command, show
-from feederlab.cli.run import JobsOption, SchedulerOption
 from feederlab.keys import Summary
 from feederlab.results.headlines import counted
 from feederlab.results.improvement import improvement_lines
@@ -26,5 +24,5 @@ def improve(given: RunOptions, jobs: JobsOption = None, scheduler: SchedulerOpti
             show([("Run it", run_command(folder / file, plan.setup.scenario, given.controller))])
         show([("Done", f"{counted(len(summary['runs']), 'run')}, {summary['resumed']} of them from before")])
 
-    work = partial(run_improvement, plan, folder, jobs or os.cpu_count() or 1, scheduler)
+    work = partial(run_improvement, plan, folder, processes_for(jobs, scheduler), scheduler)
     carry_out(folder, plan.setup.notes, work, describe)

@@ -1,15 +1,20 @@
 """`feederlab league`: which controller is better, and is that more than luck?"""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Annotated
 
 import typer
 
-from feederlab.cli.common import OutOption, OverwriteOption, console
+from feederlab.cli.common import (
+    JobsOption,
+    OutOption,
+    OverwriteOption,
+    SchedulerOption,
+    console,
+    processes_for,
+)
 from feederlab.cli.outcome import carry_out, show, show_table
-from feederlab.cli.run import JobsOption, SchedulerOption
 from feederlab.keys import Summary
 from feederlab.results.league import (
     DIFFERENCE_COLUMNS,
@@ -50,8 +55,7 @@ def league(
 
     plan = prepare_league(controllers or [], quick, parse_assignments(assignments or []))
     folder = league_folder(plan, out, overwrite)
-    notes = ["--jobs has no effect with --scheduler, whose workers do the runs"] * bool(jobs and scheduler)
-    carry_out(folder, notes, partial(run_league, plan, folder, jobs or os.cpu_count() or 1, scheduler), _show)
+    carry_out(folder, [], partial(run_league, plan, folder, processes_for(jobs, scheduler), scheduler), _show)
 
 
 def _show(summary: Summary) -> None:

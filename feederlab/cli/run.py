@@ -1,27 +1,18 @@
 """The commands that simulate offline."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
 import typer
 
-from feederlab.cli.common import (
-    RunOptions,
-    with_options,
-)
+from feederlab.cli.common import JobsOption, RunOptions, SchedulerOption, processes_for, with_options
 from feederlab.cli.outcome import carry_out, show, show_table
 from feederlab.keys import Summary
 from feederlab.results.headlines import expectation_lines, percent
 from feederlab.results.studies import SERVICE_COLUMNS, Run, comparison_verdict, sweep_lines
 
 MAX_ROWS_SHOWN = 40
-
-JobsOption = Annotated[
-    int | None, typer.Option(metavar="N", min=1, help="Local processes; one per core by default.")
-]
-SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="An existing Dask cluster.")]
 
 
 @with_options
@@ -73,8 +64,7 @@ def sweep(
     plan = prepare_sweep(loaded, given.controller, parse_variations(vary))
     folder = sweep_folder(plan, given.out, given.overwrite)
     notes = list(dict.fromkeys(f"a run will fail: {job.refusal}" for job in plan.jobs if job.refusal))
-    notes += ["--jobs has no effect with --scheduler, whose workers do the runs"] * bool(jobs and scheduler)
-    work = partial(run_sweep, plan, folder, jobs or os.cpu_count() or 1, scheduler)
+    work = partial(run_sweep, plan, folder, processes_for(jobs, scheduler), scheduler)
     carry_out(folder, notes, work, _show_sweep)
 
 

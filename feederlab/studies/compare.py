@@ -1,6 +1,5 @@
 """The controllers side by side, on the same weather and outages."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -21,6 +20,7 @@ from feederlab.setup.caveats import unread_by
 from feederlab.setup.control import ControllerChoice, choose_controller, options_for_each
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.studies.figures import FIGURES, figures_of, remarks_of
+from feederlab.text import numbered
 
 MAX_CONE_HOUSEHOLDS = 30  # above this the paper's model is compared only when asked for by name
 
@@ -57,8 +57,7 @@ def prepare_comparison(
         other = _with_controller(setup, given.controller, choice)
         name = _own_name(other)
         if other.controller.own is not None:  # two files may well hold classes of the same name
-            spellings = (name + f" ({number})" * (number > 1) for number in itertools.count(1))
-            name = next(spelling for spelling in spellings if spelling not in entrants)
+            name = numbered(name, entrants)
         entrants.setdefault(name, other)
     # A setting that any entrant reads has its effect on the comparison.
     settings = [entrant.scenario.controller for entrant in entrants.values()]

@@ -1,4 +1,4 @@
-"""Where a sweep's jobs run: in this process, on local Dask workers, or on an existing cluster."""
+"""Where a study's jobs run: in this process, on local Dask workers, or on an existing cluster."""
 
 import logging
 import warnings

@@ -24,6 +24,7 @@ from feederlab.studies.jobs import Job, JobMaker
 from feederlab.studies.league.cases import CASES, scoring_draws
 from feederlab.studies.league.paired import LEAST_GAP
 from feederlab.studies.league.standings import Row, Standings
+from feederlab.text import numbered
 
 DEFAULT_ENTRANTS = ("rule", "mpc", "drjcc", "bill")
 # What tells a user's controller how to work, or how it is reached. The rest of a case is frozen.
@@ -73,10 +74,7 @@ def _named(controllers: Sequence[str]) -> dict[str, str]:
             remedy = f"{known} Your own is FILE.py:CLASS, exec:COMMAND or mqtt."
             raise bad_input("--controller", f"there is no entrant {choice!r}", remedy)
         name = choice if is_remote(choice) else Path(choice).name
-        if choice not in ENTRANTS:
-            spellings = (name + f" ({number})" * (number > 1) for number in itertools.count(1))
-            name = next(spelling for spelling in spellings if spelling not in named)
-        named[name] = choice
+        named[name if choice in ENTRANTS else numbered(name, named)] = choice
     return named
 
 
