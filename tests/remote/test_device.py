@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import pytest
 from benches import free_port, until
-from outsiders import BLACKOUT, Keep, keep
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from pandas.testing import assert_frame_equal
+from remote.outsiders import BLACKOUT, Keep, keep
 from support import run
 
 import feederlab

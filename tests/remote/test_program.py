@@ -7,8 +7,8 @@ import numpy as np
 import psutil
 import pytest
 from benches import started, until
-from outsiders import BLACKOUT, Keep, javascript, pids, program
 from pandas.testing import assert_frame_equal
+from remote.outsiders import BLACKOUT, Keep, javascript, pids, program
 from support import run
 
 import feederlab

@@ -148,6 +148,6 @@ def test_the_published_schema_is_current_and_catches_a_typo():
         "feederlab schema > scenarios/schema.json"
     )
     for name, section in Scenario.model_json_schema()["$defs"].items():
-        assert schema["$defs"][name]["properties"].keys() == section["properties"].keys()
+        assert schema["$defs"][name].get("properties", {}).keys() == section.get("properties", {}).keys()
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"controller": {"reliabilty": 0.9}}, schema)
