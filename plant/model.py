@@ -8,6 +8,7 @@ import numpy as np
 from plant.arrays import Flags, Floats, clip
 from plant.kernel.compiler import compiled
 from plant.kernel.islands import Island, household_table, islands_of
+from plant.kernel.limits import MOST
 from plant.kernel.stepping import make_entry
 from plant.kernel.tables import set_curve
 from plant.kit import Kit, as_built
@@ -110,6 +111,7 @@ class Plant:
         battery_w = np.where(reports.stale, 0.0, np.where(on_curve, np.nan, reports.battery_w))
         conditions, out = _as_reported(conditions, proposed, reports), out or Steps.blank(village, 1)
         steps = self._solve(command, conditions, faults, out, reports.curves, battery_w, proposed)
+        _take_limits(steps, proposed)
         home, heard = steps.home[0], ~np.isnan(reports.soc)
         home["asked_w"] = np.where(np.isnan(battery_w), home["battery_w"], proposed.home[0]["battery_w"])
         home["interface_error_w"][on_curve] = (home["battery_w"] - reports.battery_w)[on_curve]
@@ -206,6 +208,15 @@ class Plant:
                     home = island.homes[row]
                     set_curve(home["battery"], curves[column])
                     home["obeys"], home["empty_wh"], home["full_wh"] = 0, -np.inf, np.inf
+
+
+def _take_limits(followed: Steps, proposed: Steps) -> None:
+    """Held at its report, every kit seems to have no more power. So a loss that was foreseen keeps its cause."""
+    lost_w, foreseen_w = (
+        each.home["critical_unserved_w"] + each.home["flexible_unserved_w"] for each in (followed, proposed)
+    )
+    np.copyto(followed.home["limit"], proposed.home["limit"], where=foreseen_w > MOST * lost_w)
+    followed.feeder["spare_w"] = proposed.feeder["spare_w"]
 
 
 def _without(values: Floats, failed: frozenset[int]) -> Floats:

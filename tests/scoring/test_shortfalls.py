@@ -2,11 +2,11 @@
 
 import pandas as pd
 import pytest
+from support import ROOT, run
 
 import feederlab
 from feederlab.keys import CAUSES
 from feederlab.results.story import story
-from tests.support import ROOT, run
 
 # Nothing is lost here, not even in the evening's blackout.
 STRONG = {
@@ -45,8 +45,10 @@ WEAKNESSES = {
     "small grid converter": (NO_BATTERY | {"grid.rating_w_per_household": 3}, "grid_converter"),
     "thin star": (NO_BATTERY | {"feeder.ohm_per_km": 400}, "thin_line"),
     "thin ring": (NO_BATTERY | {"feeder.ohm_per_km": 200, "feeder.layout": "ring"}, "thin_line"),
+    "thin line from a store": (store(battery_wh=3000) | {"feeder.ohm_per_km": 400}, "thin_line"),
     "cut line": ({"battery.capacity_wh": 20} | event("line_cut", "h2"), "cut_line"),
 }
+ON_A_BENCH = ("small converters", "small shared converter", "thin line from a store", "cut line")
 
 
 def assert_adds_up(result):
@@ -72,6 +74,23 @@ def test_the_one_weakness_of_a_village_is_the_cause_of_its_loss(weakness):
     assert result.shortfalls.wh.sum() > 10
     assert share_of(result, limit) >= 0.95
     assert_adds_up(result)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("changes", "controller"),
+    [
+        (EVENING, NoFans),
+        *((WEAKNESSES[name][0], None) for name in ON_A_BENCH),
+    ],
+    ids=["refused", *ON_A_BENCH],
+)
+def test_a_bench_loses_as_much_as_the_offline_run_and_names_the_same_causes(changes, controller):
+    quick = {"days": 1, "step.plant_s": 900, "bench.ttl_s": 10, "bench.wait_s": 60}
+    scenario = feederlab.load(None, STRONG | changes | quick)
+    offline, bench = (use(scenario, controller=controller) for use in (feederlab.run, feederlab.run_bench))
+    for cause in CAUSES:
+        assert bench[f"shortfalls.{cause}_wh"] == pytest.approx(offline[f"shortfalls.{cause}_wh"], abs=1)
 
 
 def test_a_village_that_loses_nothing_says_so():
