@@ -105,11 +105,13 @@ def _checked(plan: Plan, observation: Observation) -> Floats:
 
 
 def _describe(error: BaseException) -> str:
+    said = str(error)[:300]
+    if isinstance(error, BadPlan):
+        return said
     frame = traceback.extract_tb(error.__traceback__)[-1]
-    ours = isinstance(error, BadPlan) or Path(__file__).parent in Path(frame.filename).parents
+    ours = Path(__file__).parent in Path(frame.filename).parents
     place = "" if ours else f" ({Path(frame.filename).name}, line {frame.lineno})"
-    kind = BadPlan if isinstance(error, BadPlan) else type(error)
-    return f"{kind.__name__}: {str(error)[:300]}{place}"
+    return f"{type(error).__name__}: {said}{place}"
 
 
 def command_for(

@@ -10,7 +10,7 @@ import pytest
 from reports import HOSTILE, Report, edit_summary, edit_table
 from support import run as simulated
 
-from feederlab import Result, load
+from feederlab import Plan, Result, load
 from feederlab.report import write_report
 from feederlab.results.headlines import headlines
 from feederlab.studies.drill import prepare_drill, run_drill
@@ -109,6 +109,16 @@ def test_a_drill_with_faults_has_a_column_for_each_start_and_draws_its_worst_cas
     assert report.feeder["moment"]["cut_lines"] == [int(worst["fault_at"][1:])]
     assert report.feeder["moment"]["dark"] == list(own.survived_h < 8) != [False] * 3
     assert report.table("failed-starts")[0][1] == worst["fault_at"]
+
+
+def test_the_replay_of_a_drill_asks_for_the_users_own_controller_again(tmp_path):
+    class Idle:
+        def plan(self, seen):
+            return Plan(0.0, flexible_allowed=0)
+
+    scenario = load("village", {"feeder.households": 2, "days": 1, "step.plant_s": 300})
+    run_drill(prepare_drill(scenario, Idle, 2, 12), tmp_path, lambda done: None)
+    assert "worst.yaml --controller" in Report(write_report(tmp_path)).text
 
 
 def test_measured_weather_is_not_called_synthetic(copy_of):

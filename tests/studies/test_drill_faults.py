@@ -4,11 +4,11 @@ import shlex
 
 import pandas as pd
 import pytest
+from commands import cli
+from support import ROOT, write_weather
 
 import feederlab
 from feederlab.results.story import story
-from tests.commands import cli
-from tests.support import ROOT, write_weather
 
 pytestmark = pytest.mark.filterwarnings("ignore::feederlab.Note")
 

@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
+from commands import cli
 
 import feederlab
 from feederlab.results.improvement import improvement_lines
 from feederlab.setup.prepare import prepare
 from feederlab.studies.improve.cures import Change, Refit
 from feederlab.studies.improve.search import FACTORS
-from tests.commands import cli
 
 pytestmark = pytest.mark.filterwarnings("ignore::feederlab.Note")
 

@@ -28,6 +28,7 @@ from feederlab.report.sections.causes import causes_table
 from feederlab.report.sections.moment import FAULTS, faults_during
 from feederlab.results.headlines import counted
 from feederlab.results.story import worst_case
+from feederlab.scenario.controllers import CUSTOM
 from plant.arrays import Floats
 from plant.village import Village
 
@@ -43,6 +44,8 @@ def drill_sections(folder: Folder) -> list[Section]:
         table := causes_table(drill["worst"]["shortfalls"], "worst", "What it lost, by cause")
     ):
         replay = "To see it interval by interval, run: feederlab run FOLDER/worst.yaml"
+        if folder.settings["controller"]["name"] == CUSTOM:  # which a scenario file cannot name
+            replay += " --controller YOURS"
         sections.append(Section("The worst case", [table, replay]))
     return [*sections, _survival_section(folder)]
 
