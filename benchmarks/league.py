@@ -1,7 +1,7 @@
 """The figures of docs/league.md that `feederlab league` does not give itself.
 
 python -m benchmarks.league tune [CASE ...]    # `backup` on the training seeds, a few minutes for each case
-python -m benchmarks.league luck               # how often chance is taken for a difference, about 4 minutes
+python -m benchmarks.league luck               # how often chance is taken for a difference, about 10 minutes
 """
 
 import argparse
@@ -30,7 +30,7 @@ from feederlab.studies.league.cases import CASES, training_draws
 from feederlab.studies.league.paired import Anchors, estimate
 from plant.arrays import Floats
 
-NOISY_RUNS, TRIALS = 6, 2000
+NOISY_RUNS, TRIALS = 20, 2000
 
 
 def bill_of(setup: Setup, controller: Controller | None = None) -> float:

@@ -119,4 +119,4 @@ def _verdict(summary: Summary) -> str:
     if not any(credited(entry["controller.own_share"]) for entry in entrants):
         return "none, as no entrant made half of its decisions"
     kept = f"it kept the targets in {best['kept']} of {counted(best['runs'], 'run')}"
-    return f"{best['controller']} clearly has the best score, {score_text(best)}; {kept}"
+    return f"the controller {best['controller']} clearly has the best score, {score_text(best)}; {kept}"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feederlab.results.headlines import counted
+from feederlab.results.story import listed
 from feederlab.scoring.service import share
 from feederlab.setup.seeds import stream
 from plant.arrays import Floats
@@ -116,7 +117,7 @@ def judge_service(
         verdict = f"kept {period}" + f", {doubt} to be sure of others" * (complete and not outcome["sure"])
     else:
         why = (_SHORTFALLS[name.removesuffix("_daylight")] for name, own in figures.items() if own.missed)
-        verdict = f"missed {period}: {' and '.join(dict.fromkeys([*why, *failures]))}"
+        verdict = f"missed {period}: {listed([*dict.fromkeys([*why, *failures])])}"
     return {
         **{name: figure.value for name, figure in figures.items()},
         **outcome,

@@ -191,10 +191,10 @@ def standings_of(bills, own_share=1.0):
         (
             {"a": [2] * 8, "b": [2.1] * 8},
             1,
-            "a clearly has the best score, 0.50; it kept the targets in 8 of 8",
+            "the controller a clearly has the best score, 0.50; it kept the targets in 8 of 8",
         ),
         ({"a": [2] * 8, "b": [1.8, 2.3] * 4}, 1, "no clear difference at the top, between a and b"),
-        ({"a": [2] * 8, "b": [2.1] * 8}, 0.4, "b clearly has the best score, 0.45"),
+        ({"a": [2] * 8, "b": [2.1] * 8}, 0.4, "the controller b clearly has the best score, 0.45"),
         ({"a": [2] * 8}, 0.4, "none, as no entrant made half of its decisions"),
         ({"a": [1] * 7 + [None], "b": [2] * 8}, 1, "none, as not every controller has finished every run"),
     ],
