@@ -156,7 +156,7 @@ def _clocks(log: Log) -> list[Floats]:
     return [np.cumsum(rate) * log.step_h.sum() / rate.sum() for rate in rates]
 
 
-def _independent(marks: Marks, clock_h: Floats) -> tuple[sparse.csr_matrix, Floats]:
+def _independent(marks: Marks, clock_h: Floats) -> tuple[sparse.csr_array, Floats]:
     """Combinations of the blocks whose errors are independent, and the walk's variance in each.
 
     The gauge's error has a variance of 1 in each. They are made of differences within a stretch, so the charge at
@@ -177,7 +177,7 @@ def _independent(marks: Marks, clock_h: Floats) -> tuple[sparse.csr_matrix, Floa
         )
         rotations.append(vectors.T @ differences)
         walks.append(np.maximum(variances, 0))
-    return sparse.block_diag(rotations, format="csr"), np.concatenate(walks)
+    return sparse.block_diag([*map(sparse.coo_array, rotations)], format="csr"), np.concatenate(walks)
 
 
 def _solve(slopes: Floats, target: Floats, walks: Floats) -> tuple[Floats, Floats, Floats]:
