@@ -64,9 +64,14 @@ def running(*command, **options):
         process.wait()
 
 
+def _heed_signals():
+    """Under nohup or in a shell's background the tests ignore these, which a command would inherit."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def started(*arguments, **options):
-    # Under nohup the tests ignore SIGHUP, which the command would inherit.
-    options = {"preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)} | options
+    options = {"preexec_fn": _heed_signals} | options
     return running(sys.executable, "-m", "feederlab", *arguments, **options)
 
 

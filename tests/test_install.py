@@ -60,6 +60,7 @@ def python(site, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_command_line_runs_the_village(python, tmp_path):
     assert "by drjcc" in python("-m", "feederlab", "run", "village", "--set", "days=1", "--out", "out")
     assert (tmp_path / "out/report.html").is_file()

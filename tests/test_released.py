@@ -95,6 +95,7 @@ def test_a_released_scenario_still_gives_all_its_columns_and_keys(old, tmp_path)
 
 
 @pytest.mark.parametrize("script", sorted(RELEASED.glob("programs/*.py")), ids=name)
+@pytest.mark.slow
 def test_a_script_for_an_earlier_release_runs(script, tmp_path):
     done = subprocess.run([sys.executable, script, tmp_path], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

@@ -31,6 +31,7 @@ def characterise(scenario, broker, *more):
 @pytest.mark.parametrize(
     "gauge", [lambda soc: round(soc, 2), lambda soc: None], ids=["per cents", "no gauge"]
 )
+@pytest.mark.slow
 def test_a_week_on_the_fitted_file_is_a_week_with_the_kit_in_the_loop(mosquitto, tmp_path, gauge):
     def unknown(soc):
         return SoldKit(6, 47.6, 20, 44, soc, efficiency=0.9, standby_w=0.3, cut_offs=(0.08, 1.0))

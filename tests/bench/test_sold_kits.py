@@ -87,6 +87,7 @@ class LetsGo(VoltageKit):
         return super().answer_w(command, hours) if "couple" in command else 0.0
 
 
+@pytest.mark.slow
 def test_commissioning_finds_the_voltages_and_holds_the_power_against_a_monitor(mosquitto, tmp_path):
     url, sound, quick = mosquitto.address, {"dead_man": True, "stops": True}, {"settle_s": 0}
     with ExitStack() as stack:

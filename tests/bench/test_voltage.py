@@ -135,6 +135,7 @@ class Lagging(VoltageKit):
         return super().fields(battery_w=power_w + self.swing_w * (-1) ** self.n * bool(swinging))
 
 
+@pytest.mark.slow
 def test_on_the_clock_a_kit_is_given_time_to_settle(mosquitto):
     kit = SoldKit(capacity_wh=40)
     with Lagging(mosquitto.address, kit, gauge=lambda soc: None) as lagging:

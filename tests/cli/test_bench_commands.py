@@ -67,6 +67,7 @@ def test_kits_let_go_when_the_bench_is_killed(mosquitto, tmp_path):
         until(lambda: spy.payloads("feederlab/lab/h2/status")[-1] == b"offline")
 
 
+@pytest.mark.slow
 def test_commands_outlast_a_controller_that_holds_the_interpreter_but_not_its_process(mosquitto, tmp_path):
     (tmp_path / "greedy.py").write_text(GREEDY)
     command = *night(tmp_path, "h1: {}"), "--broker", mosquitto.address, "--controller", "greedy.py:Greedy"

@@ -14,6 +14,7 @@ from feederlab.scenario.library import bundled
 from feederlab.studies.league.cases import CASES
 
 
+@pytest.mark.slow
 def test_run_ends_with_a_summary_and_expect_sets_the_exit_status(tmp_path):
     (tmp_path / "s.yaml").write_text(
         "days: 1\nexpect:\n  service.outage_h: {max: 0}\n  reliability.delivered_daylight: {min: 0.95}\n"
@@ -82,6 +83,7 @@ def test_check_warns_of_a_ride_through_that_cannot_be_held():
 
 
 @pytest.mark.parametrize("name", [name for name in bundled() if name not in CASES])  # which have their own
+@pytest.mark.slow
 def test_every_bundled_scenario_runs(name):
     result = run({"days": 2}, name)
     assert_sound(result)

@@ -16,6 +16,7 @@ from feederlab.cosim.state import WorldState
 from feederlab.setup.prepare import prepare
 from plant.arrays import Shared
 
+pytestmark = pytest.mark.slow
 DAY = {
     "days": 1,
     "feeder.households": 3,

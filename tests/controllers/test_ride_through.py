@@ -68,6 +68,7 @@ def random_village(rng):
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_where_no_note_warns_a_blackout_within_the_ride_through_loses_no_light(seed, controller):
     rng = np.random.default_rng(seed)
     while notes(changes := random_village(rng)):

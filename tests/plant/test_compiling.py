@@ -32,6 +32,7 @@ def start(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_two_workers_compile_at_once_a_third_loads_their_work_and_an_edit_is_noticed(start, tmp_path):
     said = [worker.communicate() for worker in [start(), start()]]
     assert [out for out, _ in said] == ["0.200\n"] * 2

@@ -35,6 +35,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 def test_the_afternoon_in_another_process_has_the_rows_and_figures_of_an_unbroken_run(tmp_path):
     for name, (scenario, changes) in CASES.items():
         whole, morning, afternoon = (tmp_path / name / part for part in ("whole", "morning", "afternoon"))

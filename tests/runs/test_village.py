@@ -201,6 +201,7 @@ def test_nothing_overwrites_an_earlier_result(village):
 
 
 @needs_shared_data
+@pytest.mark.slow
 def test_on_measured_weather_the_promise_is_kept_at_a_fair_price():
     changes = {**TEMIXCO, "days": 10, "controller.ride_through_h": 4}
     robust, plain = run(changes), run({**changes, "controller.name": "mpc"})

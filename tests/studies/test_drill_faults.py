@@ -51,6 +51,7 @@ def test_a_failed_battery_is_tried_off_the_grid_wherever_there_is_one(tmp_path):
     assert_replays(feederlab.run(tmp_path / "worst.yaml"), tmp_path)
 
 
+@pytest.mark.slow
 def test_the_worst_case_replays_from_another_folder_with_all_that_the_command_line_gave(tmp_path):
     write_weather(tmp_path / "sky.csv", days=6)
     (tmp_path / "s.yaml").write_text(

@@ -50,6 +50,7 @@ def test_a_setting_that_will_do_is_preferred_to_any_equipment_and_the_search_res
         improve(changes | {"seed": 2}, tmp_path)
 
 
+@pytest.mark.slow
 def test_two_weaknesses_get_both_their_cures_each_as_small_as_will_do(tmp_path):
     homes = [{}, {"id": "shop", "converter_w": 6}, {}]
     changes = {"feeder.households": homes, "battery.capacity_wh": 0, "grid.rating_w_per_household": 6}

@@ -17,6 +17,7 @@ from feederlab.studies.paper.findings import findings
 from feederlab.studies.paper.laboratory import Laboratory
 from feederlab.studies.paper.replay import draw_errors
 
+pytestmark = pytest.mark.slow
 SMALL = {"feeder.households": 3, "step.control_s": 3600}
 
 

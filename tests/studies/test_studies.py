@@ -80,6 +80,7 @@ def test_a_drill_refuses_what_it_cannot_do(tmp_path):
         drill(tmp_path, {}, hours=4, every_h=1, controller=Locked)
 
 
+@pytest.mark.slow
 def test_compare_runs_every_controller_on_the_same_weather(tmp_path):
     own = f"{ROOT / 'docs/examples/cautious.py'}:Cautious"
     small = ["--set", "days=1", "--set", "feeder.households=3", "--set", "step.control_s=1800"]

@@ -50,6 +50,7 @@ def test_a_row_is_the_plain_run_of_its_values(scenario, serial):
     assert table["service.critical_unserved_wh"][15].min() > table["service.critical_unserved_wh"][60].max()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_rows(scenario, serial, tmp_path):
     with ExitStack() as stack:
 
@@ -93,6 +94,7 @@ def test_a_job_needs_no_shared_disk(scenario, tmp_path):
     assert (summary["weather"]["source"], summary["controller"]["name"]) == ("station.csv", "mine.py:Idle")
 
 
+@pytest.mark.slow
 def test_resuming_on_local_workers_does_only_what_is_missing(scenario, serial, tmp_path):
     shutil.copytree(serial, tmp_path / "out")
     kept, *lost = sorted((tmp_path / "out/runs").iterdir())[:3]
