@@ -35,9 +35,10 @@ def test_every_command_and_scenario_section_is_documented():
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "docs/examples").glob("*.py")), ids=lambda path: path.name)
-def test_the_manual_shows_each_example_as_it_is_tested_or_links_to_it(example):
-    ways = (example.read_text(), f"](examples/{example.name})")
-    assert any(way in page.read_text() for way in ways for page in PAGES)
+def test_the_manual_shows_the_examples_that_are_tested(example):
+    # The one that is too long for a page is linked instead.
+    shown = "](examples/learn.py)" if example.name == "learn.py" else example.read_text()
+    assert any(shown in page.read_text() for page in PAGES)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

@@ -6,6 +6,7 @@ import time
 
 import pandas as pd
 import pytest
+from benches import started
 from commands import cli, fresh_cli
 from support import ROOT, assert_sound, run
 
@@ -34,15 +35,8 @@ def test_run_ends_with_a_summary_and_expect_sets_the_exit_status(tmp_path):
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_leaves_readable_rows_marked_incomplete(tmp_path, sent):
-    command = [sys.executable, "-m", "feederlab", "run", "village", "--set", "days=300", "--out", tmp_path]
-    # A shell may start the tests with SIGINT ignored, which a child would inherit.
-    with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    words = ("run", "village", "--set", "days=300", "--out", tmp_path)
+    with started(*words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         deadline, rows = time.monotonic() + 120, tmp_path / "intervals.csv"
         while not (rows.exists() and rows.read_text().count("\n") > 30) and time.monotonic() < deadline:
             time.sleep(0.05)
