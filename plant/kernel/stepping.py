@@ -109,11 +109,9 @@ def _offer(island: Row, home: Row, pv_w: float, critical_w: float, flexible_w: f
     if math.isnan(kit_w):
         home.low_w[BATTERY], home.high_w[BATTERY] = low_w, high_w
         return home.high_w[PV] + _most_discharge_w(home)
+    home.low_w[BATTERY] = kit_w - INTERFACE_W
     # A kit that has no more to give must not serve load from the interface's droop.
-    home.low_w[BATTERY], home.high_w[BATTERY] = (
-        kit_w - INTERFACE_W,
-        min(kit_w + INTERFACE_W, max(kit_w, high_w)),
-    )
+    home.high_w[BATTERY] = min(kit_w + INTERFACE_W, max(kit_w, high_w))
     home.low_w[WRITE_OFF], home.high_w[WRITE_OFF] = min(-kit_w, 0.0), max(-kit_w, 0.0)
     return home.high_w[PV] + max(kit_w, 0.0)
 
