@@ -66,13 +66,32 @@ def test_the_bench_finds_the_exact_solution(mosquitto, loop_gain, w_per_v, names
         bench = feederlab.run_bench(scenario, broker=str(mosquitto.address))
     true_w, found_w = powers_w(exact, names), powers_w(bench, names)
     assert true_w.max() > 8 and true_w.min() < -8 and exact["service.critical_unserved_wh"] > 1
-    assert math.sqrt(np.mean((found_w - true_w) ** 2)) < 0.02 * 20
+    # The kit rounds its voltage to 10 mV and the exact solution does not, which matters for a stiff kit.
+    rounding_rms_w = 0.01 * w_per_v / math.sqrt(12)
+    assert math.sqrt(np.mean((found_w - true_w) ** 2)) < max(0.02 * 20, rounding_rms_w)
     assert bench["service.lit"] == pytest.approx(exact["service.lit"], abs=0.01)
     for kit in bench["bench.kits"]:
         assert kit["couple"] == "voltage" and kit["unsettled_steps"] == 0
         assert 0 < kit["tracking_rms_w"] < 0.2 + 0.001 * w_per_v and 1 < kit["exchanges_per_step"] < 2
     assert any("assumed droop" in note for note in bench["notes"]) != with_file
     assert bench["bench.zero_confirmed"] and bench["audit.max_balance_error_w"] < 1e-6
+
+
+class Chatty(VoltageKit):
+    """It reports once more after each answer, as any kit does now and then on a slow machine."""
+
+    def on_message(self, message):
+        super().on_message(message)
+        self._report()
+
+
+def test_a_bench_repeats_however_often_its_kit_reports(mosquitto):
+    found_w = []
+    for kind in (VoltageKit, Chatty):
+        with kind(mosquitto.address, SoldKit(240, capacity_wh=40)):
+            scenario = village({"bench.window": {"day": 1, "at": "18:00", "hours": 2}}, ohm=1.0)
+            found_w.append(powers_w(feederlab.run_bench(scenario, broker=str(mosquitto.address)), ["h1"]))
+    assert found_w[0][72:80].max() > 2 and found_w[0].tolist() == found_w[1].tolist()
 
 
 def test_an_emulated_kit_on_a_voltage_repeats_the_offline_run_and_takes_no_orders():

@@ -57,11 +57,12 @@ class VoltageKit(PlainKit):
     """A `SoldKit` that speaks the protocol, behind a voltmeter of 10 mV and a noisy power meter.
 
     Time passes under a step's last command. A `hasty` one lets it pass under the first, as a kit on power may.
+    The meter's error is drawn for each step and voltage, so a run repeats however many reports the clock brings.
     """
 
     def __init__(self, address, kit, name="h1", noise_w=0.02, gauge=lambda soc: soc, hasty=False, **options):
         self.kit, self.noise_w, self.gauge, self.hasty = kit, noise_w, gauge, hasty
-        self.chance, self.step_soc, self.commands = random.Random(name), kit.soc, []
+        self.error_w, self.step_soc, self.commands = 0.0, kit.soc, []
         super().__init__(address, name, **options)
 
     def on_message(self, message):
@@ -78,6 +79,8 @@ class VoltageKit(PlainKit):
             self.step_soc, later_soc = self.kit.soc if is_new else self.step_soc, self.kit.soc
             self.kit.soc = self.step_soc
             self.power_w = self.answer_w(command, hours)
+            chance = random.Random(f"{self.topic} {self.step} {command['bus_v']:.2f}")
+            self.error_w = chance.gauss(0, self.noise_w)
             self.kit.run(self.power_w, hours)
             if self.hasty and not is_new:
                 self.kit.soc = later_soc
@@ -89,10 +92,7 @@ class VoltageKit(PlainKit):
         return self.kit.power_w(round(command["bus_v"], 2), hours)
 
     def fields(self, **changes):
-        measured = {
-            "battery_w": self.power_w + self.chance.gauss(0, self.noise_w),
-            "soc": self.gauge(self.kit.soc),
-        }
+        measured = {"battery_w": self.power_w + self.error_w, "soc": self.gauge(self.kit.soc)}
         return super().fields(**measured | changes)
 
 
