@@ -1,6 +1,6 @@
 """Kits on a voltage, played by the test suite's own model of one, against offline runs. Needs Mosquitto.
 
-python benchmarks/bench_voltage.py [exact] [week]          # about five minutes for both
+python benchmarks/bench_voltage.py [exact] [stiff] [week]          # about six minutes for all
 """
 
 import json
@@ -22,7 +22,6 @@ from mocks.sold import WIDE_CURVES, SoldKit, VoltageKit
 import feederlab
 
 NAMES = ("h1", "h2", "h3", "h4")
-W_PER_V = 20
 BENCH = {"speed": "max", "allow_speedup": True, "ttl_s": 10}
 BAND = {"v_min_pu": 0.75, "v_max_pu": 1.125}
 
@@ -35,6 +34,7 @@ def blackout(
         {"kit": {"curves": {"battery": kits[name].curve}}} if with_file and name in kits else {}
         for name in NAMES
     ]
+    ohm = loop_gain * 48 / kits["h1"].w_per_v
     settings = {
         "days": 1,
         "step": {"control_s": 120, "plant_s": 120},
@@ -43,30 +43,40 @@ def blackout(
         "outages": [{"day": 1, "at": "12:00", "hours": 11}],
         "battery.capacity_wh": 40,
         "kit.curves": WIDE_CURVES,
-        "feeder": {"households": homes, "line_m": 100, "ohm_per_km": 10 * loop_gain * 48 / W_PER_V, **BAND},
+        "feeder": {"households": homes, "line_m": 100, "ohm_per_km": 10 * ohm, **BAND},
         "bench": BENCH | {"devices": {name: {"couple": "voltage"} for name in kits}} if on_bench else {},
     }
     return feederlab.load(None, settings)
 
 
+def against_offline(url: Any, loop_gain: float, kits: dict[str, SoldKit], with_file: bool) -> str:
+    true = feederlab.run(blackout(loop_gain, kits, on_bench=False, with_file=True)).households
+    with ExitStack() as stack:
+        for name, kit in kits.items():
+            stack.enter_context(VoltageKit(url, kit, name))
+        bench = feederlab.run_bench(blackout(loop_gain, kits, True, with_file), broker=str(url))
+    own = true.household.isin(kits)
+    error_w = np.sqrt(np.mean((bench.households.battery_w - true.battery_w)[own] ** 2))
+    exchanges = max(kit["exchanges_per_step"] for kit in bench["bench.kits"])
+    return (
+        f"{error_w:.3f} W RMS, {exchanges:.2f} exchanges a step, least charge {true.soc[own].min():.2f}, "
+        f"{bench['bench.stale_steps']} stale steps"
+    )
+
+
 def exact(url: Any, folder: Path) -> None:
     for count, with_file in ((1, True), (1, False), (3, False)):
         for loop_gain in (0.5, 1.5, 5):
-            kits = {
-                name: SoldKit(W_PER_V, 47.7 + 0.2 * n, capacity_wh=40) for n, name in enumerate(NAMES[:count])
-            }
-            true = feederlab.run(blackout(loop_gain, kits, on_bench=False, with_file=True)).households
-            with ExitStack() as stack:
-                for name, kit in kits.items():
-                    stack.enter_context(VoltageKit(url, kit, name))
-                bench = feederlab.run_bench(blackout(loop_gain, kits, True, with_file), broker=str(url))
-            own = true.household.isin(kits)
-            error_w = np.sqrt(np.mean((bench.households.battery_w - true.battery_w)[own] ** 2))
-            exchanges = max(kit["exchanges_per_step"] for kit in bench["bench.kits"])
-            print(
-                f"{count} kits, file {with_file}, gain {loop_gain}: {error_w:.3f} W RMS, {exchanges:.2f} exchanges "
-                f"a step, least charge {true.soc[own].min():.2f}, {bench['bench.stale_steps']} stale steps"
-            )
+            kits = {name: SoldKit(20, 47.7 + 0.2 * n, capacity_wh=40) for n, name in enumerate(NAMES[:count])}
+            figures = against_offline(url, loop_gain, kits, with_file)
+            print(f"{count} kits, file {with_file}, gain {loop_gain}: {figures}")
+
+
+def stiff(url: Any, folder: Path) -> None:
+    """Kits whose power moves by 2.4 W with the last digit of their voltmeter. The offline run does not round."""
+    for centre_v in np.linspace(47.6, 47.8, 11):
+        kits = {"h1": SoldKit(240, float(centre_v), capacity_wh=40)}
+        print(f"a stiff kit at {centre_v:.2f} V: {against_offline(url, 5, kits, with_file=False)}")
 
 
 def week(url: Any, folder: Path) -> None:
@@ -99,7 +109,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         broker = Mosquitto(Path(scratch)).start()
         try:
-            for part in sys.argv[1:] or ("exact", "week"):
-                {"exact": exact, "week": week}[part](broker.address, Path(scratch))
+            for part in sys.argv[1:] or ("exact", "stiff", "week"):
+                {"exact": exact, "stiff": stiff, "week": week}[part](broker.address, Path(scratch))
         finally:
             broker.stop()
