@@ -8,6 +8,7 @@ import numpy as np
 from feederlab.bench.summary import bench_headlines, by_voltage, low_capacity
 from feederlab.report.parts.marks import (
     BLUE,
+    EMPTY_CELL,
     GREEN,
     GREY,
     INK,
@@ -166,6 +167,7 @@ def _shares(name: str, title: str, caption: str, kits: Sequence[Kit], shares: Se
         "marker": {"color": [VERMILION if bad else BLUE for bad in off]},
         "texttemplate": "%{x:.0f} %",
         "insidetextanchor": "start",
+        "insidetextfont": {"color": EMPTY_CELL},  # plotly's own choice is grey on the dark theme's blue
     }
     caption += " No bar: the battery moved too little to tell." * bool(np.isnan(percent).any())
     return Chart(f"kits-{name}", title, caption, figure, rows_height_px(len(kits)) - 30, half=True)
