@@ -19,6 +19,7 @@ from feederlab.results.result import Result
 from feederlab.runs.interrupts import Interrupted
 from feederlab.runs.simulate import simulate
 from feederlab.scenario.load import Scenario, load
+from feederlab.scenario.values import as_list
 from feederlab.setup.control import ControllerChoice
 from feederlab.setup.prepare import Setup, prepare
 from feederlab.text import Note
@@ -124,7 +125,7 @@ def compare(
     """
     from feederlab.studies.compare import prepare_comparison, run_comparison
 
-    plan = prepare_comparison(loaded(scenario), _several(controller), only)
+    plan = prepare_comparison(loaded(scenario), as_list(controller), only)
     announced(plan.setup)
     result = in_folder(lambda folder: run_comparison(plan, folder, _unwatched), out, overwrite)
     return pd.DataFrame(concluded(result, plan.setup.notes).summary["runs"])
@@ -209,7 +210,7 @@ def league(
     """
     from feederlab.studies.league.play import league_folder, prepare_league, run_league
 
-    entrants = [text for text in map(_as_text, _several(controller)) if text]
+    entrants = [text for text in map(_as_text, as_list(controller)) if text]
     plan = prepare_league(entrants, quick, changes or {})
     result = in_folder(
         lambda folder: run_league(plan, folder, jobs, scheduler, _unwatched),
@@ -224,10 +225,6 @@ def league(
     frame = _runs_of(result)
     frame.attrs = {table: summary[table] for table in ("scores", "differences")}
     return frame
-
-
-def _several(controller: Any) -> list[Any]:
-    return list(controller) if isinstance(controller, list | tuple) else [controller]
 
 
 def _as_text(controller: object) -> str | None:

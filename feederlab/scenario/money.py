@@ -16,6 +16,7 @@ from feederlab.scenario.values import (
     Name,
     Number,
     Settings,
+    as_list,
     clock_minutes,
     minutes_between,
     one_or_many,
@@ -52,7 +53,7 @@ class Rate(Settings):
 
 
 def _no_blocks(value: Any) -> Any:
-    for rate in value if isinstance(value, list | tuple) else [value]:
+    for rate in as_list(value):
         for key in rate if isinstance(rate, dict) else ():
             if _BLOCK_KEY.match(str(key).lower()):
                 raise ValueError(

@@ -211,13 +211,13 @@ def existing_file(value: str, folder: Path | None) -> str:
 InputFile = Annotated[str, BeforeValidator(input_path)]
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return [] if value is None else value if isinstance(value, list | tuple) else [value]
 
 
 def one_or_many(item: Any) -> BeforeValidator:
     """Lets a single item stand for a list of one."""
-    return BeforeValidator(_listed, json_schema_input_type=item | list[item] | None)
+    return BeforeValidator(as_list, json_schema_input_type=item | list[item] | None)
 
 
 def _pair(value: Any) -> Any:
